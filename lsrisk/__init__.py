@@ -1,0 +1,47 @@
+"""Batch risk for interest-rate options on the Longstaff-Schwartz two-factor model.
+
+The names here are the public interface; the modules below are internal. Each is imported when it
+is first used, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "run": "batch.runner",
+    "check": "batch.runner",
+    "CheckResult": "batch.runner",
+    "RunResult": "batch.summary",
+    "demo": "examples.demo",
+    "import_files": "tables.market_store",
+    "Imported": "tables.market_store",
+    "read_results": "tables.results",
+    "calibrate": "notebook",
+    "value": "notebook",
+    "Calibration": "calibration.calibrate",
+    "Valuation": "risk.valuation",
+    "fit_garch": "calibration.garch",
+    "GarchFit": "calibration.garch",
+    "moment_parameters": "calibration.moments",
+    "DiscountCurve": "model.curve",
+    "Model": "model.two_factor",
+    "Parameters": "model.two_factor",
+    "LsriskError": "errors",
+    "InputError": "errors",
+    "CalibrationError": "errors",
+    "ClusterError": "errors",
+    "StorageError": "errors",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lsrisk' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"lsrisk.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from lsrisk.cli import app
+
+app(prog_name="lsrisk")

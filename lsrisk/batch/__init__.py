@@ -1,0 +1,1 @@
+"""The job file, the task graph and the cluster. The only package that imports Dask."""

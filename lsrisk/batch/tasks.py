@@ -1,0 +1,108 @@
+"""What runs on the workers. Each task writes its own files and returns only a summary."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lsrisk.batch.job import Job
+from lsrisk.batch.summary import FAILURES_KEPT, book_totals
+from lsrisk.calibration.calibrate import Calibration, calibrate_date
+from lsrisk.calibration.evidence import Evidence
+from lsrisk.errors import CalibrationError
+from lsrisk.market.history import Market
+from lsrisk.risk.valuation import Valuation, fail_book, value_book
+from lsrisk.tables.results import ResultStore
+from lsrisk.tables.schemas import CALIBRATION, KEY_RATES, NU, VALUATIONS
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What every task of a run needs. It is sent to each worker once."""
+
+    job: Job
+    market: Market
+    store: ResultStore
+
+
+class ChunkSummary(NamedTuple):
+    totals: pd.DataFrame
+    failures: pd.DataFrame
+
+
+def calibrate_curve(context: Context, date: datetime.date, curve: str) -> Calibration | str:
+    """The calibration, or the reason why there is none."""
+    job, market = context.job, context.market
+    series = market.rates.get(job.market.short_rate or "")
+    try:
+        return calibrate_date(
+            Evidence(np.datetime64(date), job.model, market.curves.get(curve), series)
+        )
+    except CalibrationError as error:
+        return str(error)
+    except Exception as error:  # one date's surprise must not end a run of thousands
+        return f"unexpected {type(error).__name__}: {error}"
+
+
+def write_calibrations(
+    context: Context, date: datetime.date, curves: list[str], calibrations: list[Calibration | str]
+) -> pd.DataFrame:
+    rows, pieces = [], []
+    for curve, calibration in zip(curves, calibrations, strict=True):
+        labels: dict[str, Any] = {"date": np.datetime64(date), "curve": curve}
+        if isinstance(calibration, str):
+            rows.append({**labels, "status": "failed", "message": calibration})
+        else:
+            rows.append({**labels, **calibration.row()})
+            pieces.append(calibration.nu().assign(**labels))
+    table = pd.DataFrame(rows)
+    context.store.stage(CALIBRATION, date, 0, table)
+    context.store.stage(NU, date, 0, pd.concat(pieces) if pieces else pd.DataFrame())
+    return table.reindex(columns=CALIBRATION.names)
+
+
+def value_chunk(
+    context: Context,
+    date: datetime.date,
+    part: int,
+    book: pd.DataFrame,
+    calibration: Calibration | str,
+) -> ChunkSummary:
+    if isinstance(calibration, str):
+        tables = fail_book(book, np.datetime64(date), f"the calibration failed: {calibration}")
+    else:
+        tables = _value_isolating(context, date, book, calibration)
+    return write_chunk(context.store, date, part, tables)
+
+
+def write_chunk(
+    store: ResultStore, date: datetime.date, part: int, tables: Valuation
+) -> ChunkSummary:
+    store.stage(VALUATIONS, date, part, tables.valuations)
+    store.stage(KEY_RATES, date, part, tables.key_rates)
+    failed = tables.valuations[tables.valuations["status"] == "failed"]
+    return ChunkSummary(
+        book_totals(tables.valuations), failed[["date", "trade_id", "error"]].head(FAILURES_KEPT)
+    )
+
+
+def _value_isolating(
+    context: Context, date: datetime.date, book: pd.DataFrame, calibration: Calibration
+) -> Valuation:
+    """Value the book, halving it around any trade that raises until that one fails alone."""
+    engine = context.job.valuation.engine_for(date)
+    try:
+        return value_book(book, calibration.date, context.market, calibration.fitted, engine)
+    except Exception as error:
+        if len(book) == 1:
+            return fail_book(book, calibration.date, f"unexpected {type(error).__name__}: {error}")
+    middle = len(book) // 2
+    halves = [
+        _value_isolating(context, date, half, calibration)
+        for half in (book[:middle], book[middle:])
+    ]
+    return Valuation(
+        *(pd.concat(tables, ignore_index=True) for tables in zip(*halves, strict=True))
+    )

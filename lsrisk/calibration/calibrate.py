@@ -1,0 +1,131 @@
+"""One curve on one date: the estimator, then the fit, each with its order of fallbacks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lsrisk.arrays import Floats
+from lsrisk.calibration.evidence import Estimate, Evidence
+from lsrisk.calibration.fits import FIT_FALLBACKS, fit_curve
+from lsrisk.calibration.fixed import estimate_fixed
+from lsrisk.calibration.moments import estimate_moments
+from lsrisk.calibration.whole_curve import estimate_from_curves
+from lsrisk.errors import CalibrationError
+from lsrisk.model.curve import DiscountCurve
+from lsrisk.model.two_factor import FittedModel, Model
+
+ESTIMATORS: dict[str, Callable[[Evidence], Estimate]] = {
+    "curve": estimate_from_curves,
+    "moments": estimate_moments,
+    "fixed": estimate_fixed,
+}
+_ESTIMATOR_FALLBACKS = {"curve": ("moments",), "moments": ("curve",)}
+_NO_CURVE_HORIZON = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A date's model, and how it was reached. `estimator` and `fit` are those really used."""
+
+    date: np.datetime64
+    fitted: FittedModel
+    estimate: Estimate
+    estimator: str
+    fit: str
+    fallbacks: tuple[str, ...]
+
+    @property
+    def model(self) -> Model:
+        return self.fitted.model
+
+    @property
+    def curve(self) -> DiscountCurve | None:
+        return self.fitted.curve
+
+    @property
+    def status(self) -> str:
+        return "fallback" if self.fallbacks else "ok"
+
+    @property
+    def curve_error(self) -> float | None:
+        """The largest relative error in a pillar's discount factor."""
+        if self.curve is None:
+            return None
+        ratio = self.model.discount(self.curve.tenors) / self.curve.discount_factors
+        return float(np.max(np.abs(ratio - 1)))
+
+    def row(self) -> dict[str, object]:
+        """The figures of the `calibration` table."""
+        p, garch = self.estimate.parameters, self.estimate.garch
+        names = ("alpha", "beta", "gamma", "delta", "eta", "r", "v", "displacement")
+        row: dict[str, object] = {
+            "estimator": self.estimator,
+            "fit": self.fit,
+            "status": self.status,
+            "message": "; ".join(self.fallbacks) or None,
+            "xi": self.estimate.xi,
+            "curve_error": self.curve_error,
+            **{name: getattr(p, name) for name in names},
+        }
+        if garch is not None:
+            row |= {
+                "garch": garch.model,
+                "garch_converged": garch.converged and garch.model != "ewma",
+                "garch_persistence": garch.persistence,
+                "garch_observations": len(garch.variance) - 1,
+                "garch_periods_per_year": garch.periods_per_year,
+            }
+        return row
+
+    def nu(self) -> pd.DataFrame:
+        """The pieces of nu(t). The last is shown up to the curve's end, and holds beyond it."""
+        starts: Floats = np.append(0.0, self.model.y.knots)
+        covered = self.curve is not None and self.curve.tenors[-1] > starts[-1]
+        horizon = self.curve.tenors[-1] if self.curve and covered else _NO_CURVE_HORIZON
+        return pd.DataFrame(
+            {"start": starts, "end": np.append(starts[1:], horizon), "nu": self.model.y.speeds}
+        )
+
+
+def calibrate_date(evidence: Evidence) -> Calibration:
+    """Raises CalibrationError if nothing works, or if a strict job would have to fall back."""
+    settings = evidence.settings
+    curve = evidence.curves.on(evidence.date) if evidence.curves else None
+    if curve is None and settings.needs_curve:
+        raise CalibrationError(f"there is no curve on {evidence.date}")
+    estimator, estimate = _estimate(evidence)
+    fit: str = settings.fit
+    while True:
+        try:
+            fitted = fit_curve(Model.from_parameters(estimate.parameters), curve, fit)
+            break
+        except CalibrationError as error:
+            if fit not in FIT_FALLBACKS:
+                raise
+            fit = FIT_FALLBACKS[fit]
+            evidence.fall_back(f"{error}, so the fit is {fit}")
+    if settings.strict and evidence.fallbacks:
+        raise CalibrationError(f"model.strict forbids this fallback: {evidence.fallbacks[0]}")
+    return Calibration(evidence.date, fitted, estimate, estimator, fit, tuple(evidence.fallbacks))
+
+
+def _estimate(evidence: Evidence) -> tuple[str, Estimate]:
+    wanted = evidence.settings.estimator
+    reasons: dict[str, str] = {}
+    for name in (wanted, *_ESTIMATOR_FALLBACKS.get(wanted, ())):
+        try:
+            estimate = ESTIMATORS[name](evidence)
+        except CalibrationError as error:
+            reasons[name] = str(error)
+            evidence.fallbacks.clear()  # they belong to the attempt that was given up
+            continue
+        if reasons:
+            evidence.fall_back(
+                f"estimator {wanted} cannot work ({reasons[wanted]}), so it is {name}"
+            )
+        return name, estimate
+    if len(set(reasons.values())) == 1:
+        raise CalibrationError(reasons[wanted])
+    raise CalibrationError("; ".join(f"estimator {name}: {why}" for name, why in reasons.items()))

@@ -1,0 +1,144 @@
+"""The ways in which a model meets today's curve, through nu(t) or the shift."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq, least_squares
+
+from lsrisk.arrays import Floats
+from lsrisk.errors import CalibrationError
+from lsrisk.model.curve import DiscountCurve
+from lsrisk.model.two_factor import ConstantShift, CurveShift, FittedModel, Model
+
+_LOWEST_NU, _HIGHEST_NU = -50.0, 10_000.0
+_SMOOTH_TENORS = np.array([1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 20.0, 30.0])
+_VOLATILITY_BUDGET = 0.1
+_CLOSE_ENOUGH = 0.0025  # a yield error that is not worth distorting volatilities for
+_TIGHT = {"xtol": 1e-14, "ftol": 1e-15, "gtol": 1e-15}
+_RATE_MOVE = 1e-6  # how far vega's step in V moves each factor's share of r
+
+
+def _wanted_of_y(model: Model, curve: DiscountCurve, tenors: Floats) -> Floats:
+    """The log bond prices that y must supply for the model to match the curve."""
+    return curve.log_discount(tenors) - model.x.log_bond(tenors) + model.shift.integral(tenors)
+
+
+def fit_exact(model: Model, curve: DiscountCurve) -> Model:
+    """One nu a pillar, each solved for in turn. A bond's price rises with the last one."""
+    tenors = curve.tenors
+    speeds = np.zeros(len(tenors))
+    trial = replace(model.y, speeds=speeds, knots=tenors[:-1].copy())
+    for pillar, wanted in enumerate(_wanted_of_y(model, curve, tenors)):
+
+        def error(nu: float, pillar: int = pillar, wanted: float = wanted) -> float:
+            speeds[pillar] = nu
+            return float(trial.log_bond(tenors[pillar])[0] - wanted)
+
+        if not error(_LOWEST_NU) < 0 < error(_HIGHEST_NU):
+            raise CalibrationError(
+                f"no nu from {_LOWEST_NU:g} to {_HIGHEST_NU:g} reprices the "
+                f"{tenors[pillar]:.4g}-year pillar"
+            )
+        speeds[pillar] = brentq(error, _LOWEST_NU, _HIGHEST_NU, xtol=1e-15, rtol=1e-15, maxiter=500)
+    return model.with_nu(speeds, tenors[:-1])
+
+
+def fit_constant(model: Model, curve: DiscountCurve) -> Model:
+    """The one nu with the least squared error in the pillars' prices."""
+    wanted = _wanted_of_y(model, curve, curve.tenors)
+
+    def errors(point: Floats) -> Floats:
+        logs = model.with_nu(np.sinh(point)).y.log_bond(curve.tenors)
+        return curve.discount_factors * np.expm1(logs - wanted)
+
+    # The error is flat far from its minimum, so a scan comes first.
+    scan = np.linspace(np.arcsinh(_LOWEST_NU), np.arcsinh(_HIGHEST_NU), 100)[:, None]
+    best = int(np.argmin([np.sum(errors(point) ** 2) for point in scan]))
+    if best in (0, len(scan) - 1):
+        raise CalibrationError(
+            f"the best constant nu is not between {_LOWEST_NU:g} and {_HIGHEST_NU:g}"
+        )
+    bounds = scan[best - 1], scan[best + 1]
+    return model.with_nu(np.sinh(least_squares(errors, scan[best], "3-point", bounds, **_TIGHT).x))
+
+
+def fit_smooth(model: Model, curve: DiscountCurve) -> Model:
+    """nu(t) that trades yield errors against changes in yield volatilities; then the shift.
+
+    Yield errors are measured against their size before the fit, so that even a curve far from
+    the model's can spend only about the budget of each yield's loading on y.
+    """
+    tenors = _SMOOTH_TENORS[: max(np.searchsorted(_SMOOTH_TENORS, curve.tenors[-1], "right"), 1)]
+    knots = np.union1d(tenors[:-1], model.y.knots)
+    prior = model.y.speeds[np.searchsorted(model.y.knots, np.append(0.0, knots), "right")]
+    stiffness = 0.1 * np.hypot(1.0, prior)
+    wanted = _wanted_of_y(model, curve, tenors)
+    loadings = model.y.transform(0.0, tenors).loading
+    initial = (model.y.log_bond(tenors) - wanted) / tenors
+    yield_unit = np.sqrt(_CLOSE_ENOUGH**2 + np.mean(initial**2))
+
+    def residuals(moves: Floats) -> Floats:
+        bond = replace(model.y, speeds=prior + stiffness * moves, knots=knots).transform(
+            0.0, tenors
+        )
+        errors = (-bond.level - bond.loading * model.y.state - wanted) / (tenors * yield_unit)
+        distortions = np.log(bond.loading / loadings) / _VOLATILITY_BUDGET
+        return np.concatenate([errors, distortions, np.diff(moves), 0.5 * moves])
+
+    solution = least_squares(residuals, np.zeros(len(prior)), "3-point", method="lm", **_TIGHT)
+    if not solution.success:
+        raise CalibrationError("the search for a smooth nu(t) did not converge")
+    return model.with_nu(prior + stiffness * solution.x, knots).shifted_onto(curve)
+
+
+def fit_forward(model: Model, curve: DiscountCurve) -> Model:
+    own = ConstantShift(float(model.shift.rate(np.zeros(1))[0]))
+    return replace(model.shifted_onto(curve), payoff_shift=own)
+
+
+FITS: dict[str, Callable[[Model, DiscountCurve], Model]] = {
+    "smooth": fit_smooth,
+    "exact": fit_exact,
+    "constant": fit_constant,
+    "shift": Model.shifted_onto,
+    "forward": fit_forward,
+}
+FIT_FALLBACKS = {"exact": "smooth", "constant": "smooth", "smooth": "shift"}
+
+
+def fit_curve(model: Model, curve: DiscountCurve | None, fit: str) -> FittedModel:
+    if fit == "none":
+        return _with_neighbours(model, curve, lambda each: each)
+    if curve is None:
+        raise CalibrationError(f'fit = "{fit}" needs a curve')
+    with np.errstate(over="ignore"):
+        return _with_neighbours(model, curve, lambda each: FITS[fit](each, curve))
+
+
+def refitted(model: Model) -> FittedModel:
+    """A model as it stands, whose vega holds the curve that it is shifted onto, if any."""
+    if not isinstance(model.shift, CurveShift):
+        return fit_curve(model, None, "none")
+    # A model that was moved off its curve keeps its distance from it.
+    shift = model.shift
+
+    def follow(each: Model) -> Model:
+        x, y = (
+            replace(anchor, state=anchor.state + new.state - old.state)
+            for anchor, new, old in zip(
+                shift.factors, (each.x, each.y), (model.x, model.y), strict=True
+            )
+        )
+        return replace(each, shift=CurveShift(shift.curve, (x, y)))
+
+    return _with_neighbours(model, shift.curve, follow)
+
+
+def _with_neighbours(
+    model: Model, curve: DiscountCurve | None, fit: Callable[[Model], Model]
+) -> FittedModel:
+    step = _RATE_MOVE * abs(model.y.weight - model.x.weight)
+    return FittedModel(
+        fit(model), curve, fit(model.moved(v=-step)), fit(model.moved(v=step)), 2 * step
+    )

@@ -1,0 +1,206 @@
+"""The variance of a rate's changes, by GARCH."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize
+
+from lsrisk.arrays import Floats, floats
+from lsrisk.compiled import kernel
+from lsrisk.errors import CalibrationError, InputError, suggestion
+
+FEWEST_CHANGES = 50
+_DECAY = 0.94
+# Of the sample variance. A rate that is stuck would otherwise make the likelihood unbounded.
+_LEAST_VARIANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class GarchFit:
+    """`variance[t]` is the annualised variance of the change after observation t, known at t.
+
+    `coefficients` are α0, α1, α2, β0, β1, β2 and β3 of
+
+        r[t+1] - r[t] = α0 + α1 r[t] + α2 V[t] + ε[t+1],   ε[t+1] ~ N(0, V[t])
+        V[t] = β0 + β1 r[t] + β2 V[t-1] + β3 ε[t]²
+
+    with V per period. They and the `log_likelihood` are in the units of the rates given.
+    """
+
+    model: str
+    variance: Floats
+    coefficients: Floats
+    log_likelihood: float
+    converged: bool
+    periods_per_year: float
+
+    @property
+    def persistence(self) -> float:
+        return float(self.coefficients[5] + self.coefficients[6])
+
+
+def fit_garch(
+    rates: ArrayLike, periods_per_year: float, model: str = "longstaff_schwartz"
+) -> GarchFit:
+    """Fit `longstaff_schwartz` (equation 8 of the 1993 paper), `hordahl` (GARCH(1,1) with a
+    constant mean, through `arch`) or `ewma` (fixed weights, nothing estimated)."""
+    if model not in _MODELS:
+        raise InputError(f"there is no GARCH model '{model}'; {suggestion(model, _MODELS)}")
+    levels = floats(rates)
+    if not np.isfinite(levels).all():
+        raise InputError(f"rate {np.isfinite(levels).argmin()} is missing or not finite")
+    changes = np.diff(levels)
+    if len(changes) < FEWEST_CHANGES:
+        raise CalibrationError(
+            f"a GARCH needs {FEWEST_CHANGES + 1} observations, and there are {len(levels)}"
+        )
+    unit = float(changes.std())
+    if not unit > 1e-12:
+        raise CalibrationError("the rate's changes have no variance")
+    # Optimisers need numbers of order one; `arch` would rescale, but not scale back.
+    spread = float(levels.std())
+    heights = (levels - levels.min()) / spread
+    scaled, variance, likelihood, converged = _MODELS[model](changes / unit, heights)
+    mean, in_level, in_variance, constant, level, memory, shock = scaled
+    bottom = levels.min() / spread
+    coefficients = [
+        unit * (mean - in_level * bottom),
+        unit * in_level / spread,
+        in_variance / unit,
+        unit**2 * (constant - level * bottom),
+        unit**2 * level / spread,
+        memory,
+        shock,
+    ]
+    return GarchFit(
+        model,
+        variance * unit**2 * periods_per_year,
+        np.array(coefficients),
+        likelihood - len(changes) * math.log(unit),
+        converged and bool(np.all(np.isfinite(variance) & (variance > 0))),
+        periods_per_year,
+    )
+
+
+_Fitted = tuple[Floats, Floats, float, bool]
+
+
+def backcast(changes: Floats) -> float:
+    """The variance and squared shock before the sample: a decaying mean of the first 75."""
+    early = (changes - changes.mean())[:75] ** 2
+    return max(float(np.average(early, weights=_DECAY ** np.arange(len(early)))), _LEAST_VARIANCE)
+
+
+@kernel
+def log_likelihood(
+    coefficients: Floats, changes: Floats, levels: Floats, before: float
+) -> tuple[float, Floats, Floats]:
+    """Equation 8's Gaussian log-likelihood, its gradient, and the variances."""
+    mean, in_level, in_variance, constant, level, memory, shock = coefficients
+    variances = np.empty(len(levels))
+    gradient, variance_slope, square_slope = np.zeros(7), np.zeros(7), np.zeros(7)
+    total, variance, square = 0.0, before, before
+    for t in range(len(levels)):
+        for k in range(7):
+            variance_slope[k] = memory * variance_slope[k] + shock * square_slope[k]
+        variance_slope[3] += 1.0
+        variance_slope[4] += levels[t]
+        variance_slope[5] += variance
+        variance_slope[6] += square
+        variance = variances[t] = constant + level * levels[t] + memory * variance + shock * square
+        if t == len(changes):
+            break
+        residual = changes[t] - mean - in_level * levels[t] - in_variance * variance
+        square = residual * residual
+        for k in range(7):
+            square_slope[k] = -2 * residual * in_variance * variance_slope[k]
+        square_slope[0] -= 2 * residual
+        square_slope[1] -= 2 * residual * levels[t]
+        square_slope[2] -= 2 * residual * variance
+        precision = 1 / variance
+        total -= (math.log(2 * math.pi * variance) + square * precision) / 2
+        for k in range(7):
+            gradient[k] -= (
+                precision * ((1 - square * precision) * variance_slope[k] + square_slope[k]) / 2
+            )
+    return total, gradient, variances
+
+
+def _coefficients(point: Floats) -> Floats:
+    """From the optimiser's variables, in which positivity and stationarity are simple bounds."""
+    mean, in_level, in_variance, root_constant, root_level, persistence, share = point
+    weights = persistence * (1 - share), persistence * share
+    return np.array(
+        [mean, in_level, in_variance, _LEAST_VARIANCE + root_constant**2, root_level**2, *weights]
+    )
+
+
+def maximise_likelihood(changes: Floats, heights: Floats, nested: bool = False) -> _Fitted:
+    """Equation 8 on standardised data. `nested` holds α1, α2 and β1 at zero: plain GARCH(1,1)."""
+    before = backcast(changes)
+
+    def objective(point: Floats) -> tuple[float, Floats]:
+        value, slope, _ = log_likelihood(_coefficients(point), changes, heights, before)
+        if not (value > -1e3 * len(changes) and np.isfinite(slope).all()):
+            # The variance feeds back on itself through the mean, and can explode.
+            return 1e3, np.zeros(7)
+        *_, root_constant, root_level, persistence, share = point
+        chained = [
+            *slope[:3],
+            2 * root_constant * slope[3],
+            2 * root_level * slope[4],
+            (1 - share) * slope[5] + share * slope[6],
+            persistence * (slope[6] - slope[5]),
+        ]
+        return -value / len(changes), -np.array(chained) / len(changes)
+
+    free = (0.0, 0.0) if nested else (-np.inf, np.inf)
+    bounds = [(-np.inf, np.inf), free, free, (-np.inf, np.inf), free, (0.0, 1.0), (0.0, 1.0)]
+    attempts = []
+    for persistence, share in ((0.98, 0.06), (0.9, 0.2)):
+        root = math.sqrt((1 - persistence) / 3)
+        start = [changes.mean(), 0.0, 0.0, root, 0.0 if nested else root, persistence, share]
+        options = {"maxiter": 500, "ftol": 1e-13}
+        attempts.append(
+            minimize(objective, start, jac=True, method="SLSQP", bounds=bounds, options=options)
+        )
+    best = min(attempts, key=lambda attempt: (not attempt.success, attempt.fun))
+    coefficients = _coefficients(best.x)
+    value, _, variance = log_likelihood(coefficients, changes, heights, before)
+    return coefficients, variance, value, bool(best.success and best.fun < 1e3)
+
+
+def _hordahl(changes: Floats, _heights: Floats) -> _Fitted:
+    from arch import arch_model  # slow to import
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # convergence is read from the result
+        result = arch_model(changes, p=1, q=1, rescale=False).fit(disp="off", show_warning=False)
+    mean, constant, shock, memory = np.asarray(result.params)
+    variance = np.asarray(result.conditional_volatility) ** 2
+    latest = constant + memory * variance[-1] + shock * (changes[-1] - mean) ** 2
+    coefficients = np.array([mean, 0.0, 0.0, constant, 0.0, memory, shock])
+    return (
+        coefficients,
+        np.append(variance, latest),
+        result.loglikelihood,
+        result.convergence_flag == 0,
+    )
+
+
+def _ewma(changes: Floats, heights: Floats) -> _Fitted:
+    coefficients = np.array([0.0, 0.0, 0.0, _LEAST_VARIANCE, 0.0, _DECAY, 1 - _DECAY])
+    value, _, variance = log_likelihood(coefficients, changes, heights, backcast(changes))
+    return coefficients, variance, value, True
+
+
+_MODELS: dict[str, Callable[[Floats, Floats], _Fitted]] = {
+    "longstaff_schwartz": maximise_likelihood,
+    "hordahl": _hordahl,
+    "ewma": _ewma,
+}
+GARCH_MODELS = tuple(_MODELS)

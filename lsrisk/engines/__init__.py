@@ -1,0 +1,1 @@
+"""The analytic, PDE and Monte Carlo engines. They know payoffs, not instruments."""

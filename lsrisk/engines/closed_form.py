@@ -1,0 +1,40 @@
+"""Expectations of payoffs with no optionality, which need no numerical method."""
+
+import numpy as np
+
+from lsrisk.arrays import Floats, owners, sum_by
+from lsrisk.engines.protocol import Expectations, Payoffs, X, Y
+from lsrisk.model.factor import Factor
+from lsrisk.model.two_factor import Model
+
+
+def linear_expectations(model: Model, payoffs: Payoffs) -> Expectations:
+    """Expectations as if every payoff were exercised in every state."""
+    count = len(payoffs.expiry)
+    payoff = owners(payoffs.offsets)
+    x = _moments(model.x, payoffs, payoffs.x_loading, X)
+    y = _moments(model.y, payoffs, payoffs.y_loading, Y)
+    orders = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
+    columns = [sum_by(payoff, payoffs.coefficient * x[i] * y[k], count) for i, k in orders]
+    whole = x[0] * y[0]
+    return Expectations(np.column_stack(columns), np.zeros(count), whole, x[0] * y[3], whole)
+
+
+def _moments(factor: Factor, payoffs: Payoffs, loading: Floats, own: int) -> list[Floats]:
+    """For each term: its expectation in this factor, two derivatives in today's state, and its
+    expectation times the factor."""
+    law = factor.forward_law(payoffs.expiry)
+    counts = np.diff(payoffs.offsets)
+    law = law._replace(scale=np.repeat(law.scale, counts), memory=np.repeat(law.memory, counts))
+    laplace = np.exp(law.log_laplace(loading))
+    decay = law.memory * loading / (1 + law.scale * loading)
+    exponential = [
+        laplace,
+        -decay * laplace,
+        decay**2 * laplace,
+        law.tilted(loading).mean * laplace,
+    ]
+    # A term that is multiplied by the factor has no loading.
+    linear = [law.mean, law.memory, np.zeros_like(laplace), law.variance + law.mean**2]
+    is_linear = payoffs.multiplier == own
+    return [np.where(is_linear, a, b) for a, b in zip(linear, exponential, strict=True)]

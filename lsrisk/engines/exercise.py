@@ -1,0 +1,59 @@
+"""Divides payoffs between the closed forms and an engine, and checks the engine's work."""
+
+import numpy as np
+
+from lsrisk.arrays import Bools, Floats, owners, sum_by
+from lsrisk.engines.closed_form import linear_expectations
+from lsrisk.engines.protocol import ONE, Engine, Expectations, Payoffs
+from lsrisk.model.two_factor import Model
+
+
+def expectations(engine: Engine, model: Model, payoffs: Payoffs) -> tuple[Expectations, Floats]:
+    """Every payoff's expectations, and the engine's error on the payoff without its floor.
+
+    The engine values only the side of an option that is out of the money; parity gives the other
+    exactly. A simulation also values the payoffs with no option, as a check on the closed forms.
+    """
+    payoff = owners(payoffs.offsets)
+    exact = linear_expectations(model, payoffs)
+    simulated = engine.tolerance is None
+    in_the_money = ~payoffs.optional | (exact.payoff[:, 0] > 0)
+    numerical = (payoffs.expiry > 0) & (payoffs.optional | simulated)
+    closed = in_the_money & (payoffs.optional | ~numerical)
+    result = Expectations(
+        exact.payoff * closed[:, None],
+        exact.variance,
+        exact.exercised * closed[payoff],
+        exact.exercised_y * closed[payoff],
+        exact.whole,
+    )
+    chosen = np.flatnonzero(numerical)
+    sign = np.where(closed, -1.0, 1.0)[payoff]
+    subset, terms = payoffs._replace(coefficient=sign * payoffs.coefficient).take(chosen)
+    error = np.zeros(len(payoffs.expiry))
+    if len(chosen):
+        computed = engine.expectations(model, subset)
+        # Truncation can leave a worthless option a hair under zero.
+        floor = np.where(subset.optional, 0.0, -np.inf)
+        computed.payoff[:, 0] = np.maximum(computed.payoff[:, 0], floor)
+        result.payoff[chosen] += computed.payoff
+        result.variance[chosen] = computed.variance
+        result.exercised[terms] += sign[terms] * computed.exercised
+        result.exercised_y[terms] += sign[terms] * computed.exercised_y
+        missed = subset.coefficient * (computed.whole - exact.whole[terms])
+        error = np.abs(sum_by(payoff[terms], missed, len(error)))
+    return result, error
+
+
+def has_one_boundary(payoffs: Payoffs) -> Bools:
+    """Whether each payoff changes sign at most once along each factor, as the engines assume.
+
+    A linear payoff does. By Descartes' rule of signs, so do bonds whose amounts change sign once.
+    """
+    count, payoff = len(payoffs.expiry), owners(payoffs.offsets)
+    linear = np.bincount(payoff[payoffs.multiplier != ONE], minlength=count) > 0
+    present = payoffs.coefficient != 0
+    owner, positive = payoff[present], payoffs.coefficient[present] > 0
+    changes = (owner[1:] == owner[:-1]) & (positive[1:] != positive[:-1])
+    single = np.bincount(owner[1:][changes], minlength=count) <= 1
+    return ~payoffs.optional | linear | single

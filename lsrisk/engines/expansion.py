@@ -1,0 +1,74 @@
+"""A model turns claims into payoffs: functions of the two factors at expiry."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsrisk.arrays import Floats, Ints, offsets_of, owners, positions
+from lsrisk.engines.protocol import ONE, Payoffs, X, Y
+from lsrisk.model.claims import Claims, Observable
+from lsrisk.model.two_factor import Model
+
+
+class Expansion(NamedTuple):
+    """Claims as `payoffs`, with the factor that takes each forward expectation to today.
+
+    `leg` is the leg behind each term: a bond is one term, and a rate is three (1, x and y).
+    """
+
+    payoffs: Payoffs
+    leg: Ints
+    log_discount: Floats
+
+
+def expand(model: Model, claims: Claims) -> Expansion:
+    claim = owners(claims.offsets)
+    expiry, maturity = claims.expiry[claim], claims.maturity
+    times, repeat = np.unique(
+        np.concatenate([claims.expiry, claims.payment, maturity]), return_inverse=True
+    )
+    at_expiry, at_payment, at_maturity = np.split(repeat, [len(claims), 2 * len(claims)])
+    shift = model.shift.integral(times)
+    log_discount = (model.x.log_bond(times) + model.y.log_bond(times) - shift)[at_expiry]
+    leg_shift = shift[at_maturity] - shift[at_expiry][claim]
+    rate = claims.observable == Observable.SHORT_RATE
+    shift_rate = model.shift.rate(expiry[rate])
+    if model.payoff_shift is not None:
+        own, optional = model.payoff_shift, claims.optional
+        to_market = shift - own.integral(times)
+        log_discount -= optional * (to_market[at_payment] - to_market[at_expiry])
+        leg_shift = np.where(optional[claim], own.integral(maturity - expiry), leg_shift)
+        shift_rate = np.where(optional[claim][rate], own.level, shift_rate)
+
+    x, y = model.x.transform(expiry, maturity), model.y.transform(expiry, maturity)
+    level = x.level + y.level + leg_shift
+    is_bond = claims.observable == Observable.BOND
+    per_unit = np.zeros((len(maturity), 3))
+    per_unit[is_bond, ONE] = np.exp(-level[is_bond])
+    alpha, beta = model.x.weight, model.y.weight
+    per_unit[claims.observable == Observable.VARIANCE] = 0.0, alpha**2, beta**2
+    per_unit[rate] = 0.0, alpha, beta
+    per_unit[rate, ONE] = shift_rate
+    yields = claims.observable == Observable.ZERO_YIELD
+    exponents = np.column_stack([level[yields], x.loading[yields], y.loading[yields]])
+    per_unit[yields] = exponents / (maturity - expiry)[yields, None]
+
+    term_offsets = offsets_of(np.where(is_bond, 1, len((ONE, X, Y))))
+    leg, multiplier = owners(term_offsets), positions(term_offsets)
+    payoffs = Payoffs(
+        claims.expiry,
+        horizons(claims),
+        claims.optional,
+        term_offsets[claims.offsets],
+        claims.amount[leg] * per_unit[leg, multiplier],
+        multiplier,
+        (x.loading * is_bond)[leg],
+        (y.loading * is_bond)[leg],
+    )
+    return Expansion(payoffs, leg, log_discount)
+
+
+def horizons(claims: Claims) -> Floats:
+    """The time from each claim's expiry to its last bond's maturity; zero if it holds rates."""
+    last = claims.offsets[1:] - 1
+    return (claims.maturity[last] - claims.expiry) * (claims.observable[last] == Observable.BOND)

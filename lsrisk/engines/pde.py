@@ -1,0 +1,193 @@
+"""The PDE engine: x H_xx/2 + y H_yy/2 + (γ - δx) H_x + (η - ν(t) y) H_y - (αx + βy) H + H_t = 0.
+
+The operator is an x part plus a y part that commute, so rolling the grid back is one matrix on
+each side of the payoff, with no splitting error. Today's value needs one row of each matrix.
+Those rows come from marching the transposed scheme forwards, once for all trades. Each expiry
+branches off the shared march with a last step of its own, so it lies exactly on its time grid
+and no trade's grid depends on another's dates.
+
+At z = 0 the equation itself is the boundary condition: diffusion vanishes and the drift points
+inwards. That holds whether or not the factor can reach zero.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from lsrisk.arrays import Floats, floats, run_offsets
+from lsrisk.compiled import kernel
+from lsrisk.engines.lattice import Lattice, add_expectations
+from lsrisk.engines.pde_grid import smooth_distance, space_grid, time_grid
+from lsrisk.engines.protocol import Expectations, Payoffs
+from lsrisk.model.factor import Factor
+from lsrisk.model.two_factor import Model
+
+# exp(hL) ≈ Σ c_k (1 - θhL)^-k for k = 1, 2, 3. With this θ it is third order and L-stable, so
+# it damps the spike that the march starts from; one factorisation serves all three solves.
+_THETA = 0.43586652150845899942
+_STAGES = np.linalg.solve([[1, 1, 1], [1, 2, 3], [1, 3, 6]], [1, 1 / _THETA, 1 / (2 * _THETA**2)])
+
+
+@dataclass(frozen=True)
+class PdeEngine:
+    """`refinement` multiplies the number of nodes and of time steps."""
+
+    refinement: float = 1.0
+    name: str = "pde"
+    tolerance: tuple[float, float] = (1e-5, 5e-4)
+
+    def expectations(self, model: Model, payoffs: Payoffs) -> Expectations:
+        # The scheme is second order in space, so this combination cancels its leading error.
+        coarse, fine = (solve(model, payoffs, level * self.refinement) for level in (1.0, 2.0))
+        return Expectations(*((4 * b - a) / 3 for a, b in zip(coarse, fine, strict=True)))
+
+
+def solve(model: Model, payoffs: Payoffs, refinement: float) -> Expectations:
+    """The expectations on one grid."""
+    out = Expectations.zeros(payoffs)
+    # Expiries within a factor of two share a grid: no one grid suits a week and thirty years.
+    latest = 2.0 ** np.ceil(np.log2(payoffs.expiry))
+    bands = run_offsets(latest)
+    for first, last in pairwise(bands):
+        x, y = (march(factor, latest[first], refinement) for factor in (model.x, model.y))
+        _value_band(x, y, payoffs, first, last, out)
+    return out
+
+
+class March(NamedTuple):
+    """One factor's solution: `weights[n]` takes a payoff on the nodes at `times[n]` to today's
+    value and its first two derivatives in the state. `speeds[n]` holds from `times[n]`."""
+
+    weight: float
+    drift: float
+    nodes: Floats
+    times: Floats
+    speeds: Floats
+    weights: Floats
+
+
+def march(factor: Factor, latest: float, refinement: float) -> March:
+    """Solve for expiries from half of `latest` to `latest`."""
+    nodes = space_grid(factor, latest / 2, latest, refinement)
+    times = time_grid(factor, latest / 2, latest, refinement)
+    speeds = floats(factor.speeds[np.searchsorted(factor.knots, times, side="right")])
+    weight, drift = float(factor.weight), float(factor.drift)
+    first_kept = int(np.searchsorted(times, latest / 2, side="right")) - 1
+    kept = np.empty((len(times) - first_kept, 3, len(nodes)))
+    weights = kept[0] = _read_off(
+        nodes, factor.state, 0.1 * smooth_distance(factor, latest / 2, latest)
+    )
+    for n, length in enumerate(np.diff(times)):
+        weights = step(operator(nodes, weight, drift, speeds[n]), weights, length)
+        kept[max(n + 1 - first_kept, 0)] = weights
+    return March(weight, drift, nodes, times[first_kept:], speeds[first_kept:], kept)
+
+
+def _read_off(nodes: Floats, state: float, spread: float) -> Floats:
+    """Weights that read a smooth solution and two derivatives at today's state.
+
+    The five points are at least `spread` apart: the tiny spacing near zero would magnify errors.
+    """
+    centre = int(np.argmin(np.abs(nodes - state)))
+    chosen = [centre]
+    below, above = centre, centre
+    while len(chosen) < 5:
+        lower = min(below - 1, int(np.searchsorted(nodes, nodes[below] - spread)) - 1)
+        upper = max(above + 1, int(np.searchsorted(nodes, nodes[above] + spread)))
+        if lower >= 0 and (len(chosen) % 2 == 0 or upper >= len(nodes)):
+            below = lower
+            chosen.append(lower)
+        elif upper < len(nodes):
+            above = upper
+            chosen.append(upper)
+        else:
+            spread /= 2
+    unit = nodes[above] - nodes[below]
+    powers = np.vander((nodes[chosen] - state) / unit, increasing=True)
+    weights = np.zeros((3, len(nodes)))
+    weights[:, chosen] = np.linalg.inv(powers)[:3] * np.array([[1], [1 / unit], [2 / unit**2]])
+    return weights
+
+
+@kernel
+def operator(nodes: Floats, weight: float, drift: float, speed: float) -> Floats:
+    """Each node's coefficients on the node below, itself and the node above.
+
+    Central differences in z are exact for quadratics, so the grid keeps the factor's mean and
+    variance; upwinding would not. The end rows keep the drift alone, where it points inwards.
+    """
+    size = len(nodes)
+    rows = np.zeros((3, size))
+    for i in range(1, size - 1):
+        down, up = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
+        velocity = drift - speed * nodes[i]
+        rows[0, i] = (nodes[i] - velocity * up) / (down * (down + up))
+        rows[2, i] = (nodes[i] + velocity * down) / (up * (down + up))
+    rows[2, 0] = max(drift - speed * nodes[0], 0.0) / (nodes[1] - nodes[0])
+    rows[0, -1] = max(speed * nodes[-1] - drift, 0.0) / (nodes[-1] - nodes[-2])
+    for i in range(size):
+        rows[1, i] = -rows[0, i] - rows[2, i] - weight * nodes[i]
+    return rows
+
+
+@kernel
+def step(rows: Floats, weights: Floats, length: float) -> Floats:
+    """The weights `length` later, by the transpose of the backward step."""
+    size, implicit = rows.shape[1], _THETA * length
+    pivot, carried = np.empty(size), np.zeros(size)
+    pivot[0] = 1 / (1 - implicit * rows[1, 0])
+    for i in range(1, size):
+        carried[i] = implicit * rows[2, i - 1] * pivot[i - 1]
+        pivot[i] = 1 / (1 - implicit * (rows[1, i] + carried[i] * rows[0, i]))
+    stage = weights.copy()
+    result = np.zeros((3, size))
+    for coefficient in _STAGES:
+        for i in range(1, size):
+            for row in range(3):
+                stage[row, i] += carried[i] * stage[row, i - 1]
+        for i in range(size - 1, -1, -1):
+            for row in range(3):
+                if i < size - 1:
+                    stage[row, i] += implicit * rows[0, i + 1] * stage[row, i + 1]
+                stage[row, i] *= pivot[i]
+                result[row, i] += coefficient * stage[row, i]
+    return result
+
+
+@kernel
+def _forward_lattice(solution: March, expiry: float) -> Lattice:
+    """The weights at `expiry` over the grid's own bond price: the forward measure."""
+    n = 0
+    while solution.times[n + 1] < expiry:
+        n += 1
+    rows = operator(solution.nodes, solution.weight, solution.drift, solution.speeds[n])
+    weights = step(rows, solution.weights[n], expiry - solution.times[n])
+    bond = slope = curvature = 0.0
+    for i in range(weights.shape[1]):
+        bond, slope, curvature = (
+            bond + weights[0, i],
+            slope + weights[1, i],
+            curvature + weights[2, i],
+        )
+    for i in range(weights.shape[1]):
+        weights[0, i] /= bond
+        weights[1, i] = (weights[1, i] - slope * weights[0, i]) / bond
+        weights[2, i] = (
+            weights[2, i] - 2 * slope * weights[1, i] - curvature * weights[0, i]
+        ) / bond
+    return Lattice(solution.nodes, weights)
+
+
+@kernel
+def _value_band(
+    x: March, y: March, payoffs: Payoffs, first: int, last: int, out: Expectations
+) -> None:
+    while first < last:
+        expiry, end = payoffs.expiry[first], first
+        while end < last and payoffs.expiry[end] == expiry:
+            end += 1
+        x_lattice, y_lattice = _forward_lattice(x, expiry), _forward_lattice(y, expiry)
+        add_expectations(x_lattice, y_lattice, payoffs, first, end, 1.0, True, out)
+        first = end

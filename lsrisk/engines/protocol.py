@@ -1,0 +1,111 @@
+"""What an engine is given and what it returns."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from lsrisk.arrays import Bools, Floats, Ints, gather
+from lsrisk.compiled import kernel
+from lsrisk.model.two_factor import Model
+
+# What a term is multiplied by, besides its exponential.
+ONE, X, Y = 0, 1, 2
+
+
+class Payoffs(NamedTuple):
+    """Payoff i is G = Σ coefficient x (1, x or y) x exp(-x_loading x - y_loading y) over its
+    terms at `expiry[i]`, floored at zero if it is `optional`.
+
+    Payoffs come sorted by expiry, then by `horizon`, the time to their last bond's maturity.
+    """
+
+    expiry: Floats
+    horizon: Floats
+    optional: Bools
+    offsets: Ints
+    coefficient: Floats
+    multiplier: Ints
+    x_loading: Floats
+    y_loading: Floats
+
+    def take(self, chosen: Ints) -> tuple["Payoffs", Ints]:
+        """The chosen payoffs, and the indices of their terms."""
+        offsets, terms = gather(self.offsets, chosen)
+        subset = Payoffs(
+            self.expiry[chosen],
+            self.horizon[chosen],
+            self.optional[chosen],
+            offsets,
+            self.coefficient[terms],
+            self.multiplier[terms],
+            self.x_loading[terms],
+            self.y_loading[terms],
+        )
+        return subset, terms
+
+
+class Expectations(NamedTuple):
+    """Expectations under each payoff's expiry-forward measure.
+
+    `payoff` has six columns: the expectation, then its derivatives in today's x, y, xx, xy and
+    yy. For each term, less its coefficient, `exercised` is its expectation over the exercise
+    region, `exercised_y` the same times y, and `whole` its expectation over all states.
+    `variance` is the sampling variance of the first column.
+    """
+
+    payoff: Floats
+    variance: Floats
+    exercised: Floats
+    exercised_y: Floats
+    whole: Floats
+
+    @classmethod
+    def zeros(cls, payoffs: Payoffs) -> "Expectations":
+        count, terms = len(payoffs.expiry), len(payoffs.coefficient)
+        return cls(
+            np.zeros((count, 6)), np.zeros(count), np.zeros(terms), np.zeros(terms), np.zeros(terms)
+        )
+
+
+class Engine(Protocol):
+    """A numerical method. A payoff's result never depends on the rest of its batch."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def tolerance(self) -> tuple[float, float] | None:
+        """The accuracy promised, per unit notional and relative; None if it reports its error."""
+
+    def expectations(self, model: Model, payoffs: Payoffs) -> Expectations: ...
+
+
+_Four = tuple[float, float, float, float]
+
+
+@kernel
+def add_product(sums: Floats, term: int, x: _Four, y: _Four) -> None:
+    """Add a separable piece of a term's integral to `sums[term]`.
+
+    Each factor brings its integral against the density, the density's two derivatives in
+    today's state, and the density times the factor. The sums are the six columns of
+    `Expectations.payoff`, then `exercised_y`.
+    """
+    sums[term, 0] += x[0] * y[0]
+    sums[term, 1] += x[1] * y[0]
+    sums[term, 2] += x[0] * y[1]
+    sums[term, 3] += x[2] * y[0]
+    sums[term, 4] += x[1] * y[1]
+    sums[term, 5] += x[0] * y[2]
+    sums[term, 6] += x[0] * y[3]
+
+
+@kernel
+def record(sums: Floats, payoffs: Payoffs, i: int, share: float, out: Expectations) -> None:
+    """Add `share` of the terms' `sums` to payoff i's results."""
+    first = payoffs.offsets[i]
+    for j in range(payoffs.offsets[i + 1] - first):
+        for column in range(6):
+            out.payoff[i, column] += share * payoffs.coefficient[first + j] * sums[j, column]
+        out.exercised[first + j] += share * sums[j, 0]
+        out.exercised_y[first + j] += share * sums[j, 6]

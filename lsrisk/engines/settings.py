@@ -1,0 +1,41 @@
+"""The `[valuation]` section of a job."""
+
+import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from lsrisk.engines.analytic import AnalyticEngine
+from lsrisk.engines.montecarlo import MonteCarloEngine
+from lsrisk.engines.pde import PdeEngine
+from lsrisk.engines.protocol import Engine
+from lsrisk.settings import Section
+
+
+class ValuationSettings(Section):
+    """Which engine values the trades, and how finely."""
+
+    engine: Literal["auto", "analytic", "pde", "mc"] = Field(
+        "auto", description="auto is the fastest exact engine."
+    )
+    seed: int = Field(
+        0, ge=0, strict=True, description="With the date, fixes the Monte Carlo draws."
+    )
+    paths: int = Field(
+        8192,
+        ge=256,
+        le=2**24,
+        strict=True,
+        description="Monte Carlo draws of each factor at each expiry.",
+    )
+    refinement: float = Field(
+        1.0, ge=0.5, le=8, strict=True, description="Multiplies the PDE's nodes and time steps."
+    )
+    chunk_size: int = Field(2500, ge=1, strict=True, description="The most trades in one task.")
+
+    def engine_for(self, date: datetime.date) -> Engine:
+        if self.engine == "pde":
+            return PdeEngine(self.refinement)
+        if self.engine == "mc":
+            return MonteCarloEngine((self.seed, date.toordinal()), self.paths)
+        return AnalyticEngine()

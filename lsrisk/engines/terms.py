@@ -1,0 +1,69 @@
+"""A payoff's terms, evaluated along one factor."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from lsrisk.arrays import Floats
+from lsrisk.compiled import kernel
+from lsrisk.engines.protocol import Payoffs
+
+_LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_TAYLOR = 1 / np.cumprod(np.append(1.0, np.arange(1.0, 14.0)))
+
+
+@intrinsic
+def _float_from_bits(_context: Any, _bits: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
+
+    return types.float64(types.int64), generate
+
+
+@kernel
+def fill_term(loading: float, times_factor: bool, nodes: Floats, out: Floats) -> None:
+    """exp(-loading z) at the nodes, times z if asked.
+
+    The exponential is written out because a loop that calls libm's does not vectorise.
+    """
+    for i in range(len(nodes)):
+        exponent = max(-loading * nodes[i], -700.0)
+        doublings = np.floor(exponent * 1.4426950408889634 + 0.5)
+        rest = exponent - doublings * _LOG_2_HIGH - doublings * _LOG_2_LOW
+        series = _TAYLOR[13]
+        for power in range(12, -1, -1):
+            series = series * rest + _TAYLOR[power]
+        bits = (np.int64(np.int32(doublings)) + 1023) << 52
+        out[i] = series * _float_from_bits(bits)  # type: ignore[call-arg]
+    if times_factor:
+        for i in range(len(nodes)):
+            out[i] *= nodes[i]
+
+
+@kernel
+def linear_slope(payoffs: Payoffs, i: int, multiplier: int) -> float:
+    """The sum of the coefficients of payoff i's terms that have this multiplier."""
+    slope = 0.0
+    for j in range(payoffs.offsets[i], payoffs.offsets[i + 1]):
+        if payoffs.multiplier[j] == multiplier:
+            slope += payoffs.coefficient[j]
+    return slope
+
+
+@kernel
+def same_terms(payoffs: Payoffs, i: int, other: int) -> bool:
+    """Whether two payoffs differ in their coefficients alone, as strikes on one schedule do."""
+    first, other_first = payoffs.offsets[i], payoffs.offsets[other]
+    count = payoffs.offsets[i + 1] - first
+    if payoffs.offsets[other + 1] - other_first != count:
+        return False
+    for j in range(count):
+        if (
+            payoffs.x_loading[first + j] != payoffs.x_loading[other_first + j]
+            or payoffs.y_loading[first + j] != payoffs.y_loading[other_first + j]
+            or payoffs.multiplier[first + j] != payoffs.multiplier[other_first + j]
+        ):
+            return False
+    return True

@@ -1,0 +1,49 @@
+"""Writes the example jobs and their data into a folder, and runs them."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+from lsrisk.batch.runner import run
+from lsrisk.batch.summary import RunResult
+from lsrisk.errors import InputError
+from lsrisk.examples.november_1992 import bill_history, strip_curve
+from lsrisk.examples.synthetic import synthetic_curves
+from lsrisk.tables.locations import Location
+from lsrisk.tables.parquet import write_parquet
+from lsrisk.tables.schemas import CURVES, RATES
+
+_JOBS = {
+    "strips-1992.toml": "The 1993 paper's method on its STRIP prices and the real bill history",
+    "overnight.toml": "An overnight run with default settings, on a synthetic curve history",
+}
+_DATA = {
+    "data/1992/curves/strips.parquet": (CURVES, strip_curve),
+    "data/1992/rates/bills.parquet": (RATES, bill_history),
+    "data/synthetic/curves/synthetic.parquet": (CURVES, synthetic_curves),
+}
+
+
+def demo(folder: Location = "lsrisk-demo", *, progress: bool = False) -> dict[str, RunResult]:
+    """Each example's title and result. A file that is already in the folder is left as it is."""
+    target = Path(folder).absolute()
+    # A wheel carries the jobs inside the package; a checkout has them at its top.
+    packaged = Path(__file__).with_name("jobs")
+    templates = packaged if packaged.is_dir() else Path(__file__).parents[2] / "jobs"
+    kept = []
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        for name in (*_JOBS, "trades.csv"):
+            if not (target / name).exists():
+                shutil.copyfile(templates / name, target / name)
+            elif (target / name).read_bytes() != (templates / name).read_bytes():
+                kept.append(f"{name} differs from the example and was used as it is")
+    except OSError as error:
+        raise InputError(f"{folder}: the demo cannot be written here: {error.strerror}") from error
+    for name, (schema, rows) in _DATA.items():
+        if not (target / name).exists():
+            write_parquet(schema, rows(), str(target / name))
+    results = {
+        f"{title} ({name})": run(target / name, progress=progress) for name, title in _JOBS.items()
+    }
+    return {title: replace(result, notes=kept + result.notes) for title, result in results.items()}

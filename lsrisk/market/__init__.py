@@ -1,0 +1,1 @@
+"""Curves, rate histories, calendars and day counts: what was known on a date."""

@@ -1,0 +1,156 @@
+"""One square-root factor, dz = (drift - speed(t) z) dt + sqrt(z) dW, and its transforms."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lsrisk.arrays import Floats, floats
+from lsrisk.compiled import kernel
+
+_Four = tuple[float, float, float, float]
+
+
+class Transform(NamedTuple):
+    """E[exp(-weight ∫z - u z_end)] = exp(-A - B z_start) over an interval, where
+
+    A = level + 2 drift ln(1 + scale u) and B = loading + memory u / (1 + scale u).
+    """
+
+    level: Floats
+    loading: Floats
+    scale: Floats
+    memory: Floats
+
+
+class ChiSquareLaw(NamedTuple):
+    """The law of (scale / 2) χ²(dimension, memory x state / (scale / 2))."""
+
+    dimension: float
+    scale: Floats
+    memory: Floats
+    state: float
+
+    @property
+    def mean(self) -> Floats:
+        return self.scale * self.dimension / 2 + self.memory * self.state
+
+    @property
+    def variance(self) -> Floats:
+        return self.scale * (self.scale * self.dimension / 2 + 2 * self.memory * self.state)
+
+    @property
+    def noncentrality(self) -> Floats:
+        return 2 * self.memory * self.state / self.scale
+
+    def tilted(self, loading: Floats) -> "ChiSquareLaw":
+        """The law reweighted by exp(-loading z): the move to a later bond's forward measure."""
+        tilt = 1 + self.scale * loading
+        return ChiSquareLaw(self.dimension, self.scale / tilt, self.memory / tilt**2, self.state)
+
+    def log_laplace(self, loading: Floats) -> Floats:
+        """ln E[exp(-loading z)]."""
+        stretch = self.scale * loading
+        central = self.dimension / 2 * np.log1p(stretch)
+        return -central - self.memory * self.state * loading / (1 + stretch)
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A factor that enters the short rate as `weight` x z and is worth `state` today.
+
+    `speeds[i]` holds up to `knots[i]`; the last speed has no knot and holds for ever.
+    """
+
+    weight: float
+    drift: float
+    state: float
+    speeds: Floats
+    knots: Floats = field(default_factory=lambda: np.empty(0))
+
+    def transform(self, start: ArrayLike, end: ArrayLike) -> Transform:
+        starts, ends = np.broadcast_arrays(floats(start), floats(end))
+        return Transform(
+            *_transforms(
+                float(self.weight),
+                float(self.drift),
+                floats(self.speeds),
+                floats(self.knots),
+                starts.copy(),
+                ends.copy(),
+            )
+        )
+
+    def log_bond(self, maturity: ArrayLike) -> Floats:
+        """This factor's share of the log price of a discount bond today."""
+        transform = self.transform(0.0, maturity)
+        return -transform.level - transform.loading * self.state
+
+    def forward_law(self, expiry: ArrayLike) -> ChiSquareLaw:
+        """Law of the factor at `expiry` under the `expiry`-forward measure.
+
+        The dimension is constant, so the law stays noncentral chi-square whatever the speeds.
+        """
+        transform = self.transform(0.0, expiry)
+        return ChiSquareLaw(4 * self.drift, transform.scale, transform.memory, self.state)
+
+
+@kernel
+def _piece(weight: float, drift: float, speed: float, length: float) -> _Four:
+    """The transform at a constant speed, arranged to keep its digits as the weight goes to 0."""
+    root = math.sqrt(speed * speed + 2 * weight)
+    large = root + abs(speed)
+    small = 2 * weight / large
+    decay = math.exp(-root * length)
+    growth = -math.expm1(-root * length)
+    if speed >= 0:
+        denominator = large * growth + 2 * root * decay
+        half_level = math.log1p(-small * growth / (2 * root)) + small * length / 2
+    else:
+        denominator = small * growth + 2 * root * decay
+        if root * length < 30:
+            half_level = math.log1p(small * growth / (2 * root * decay)) - small * length / 2
+        else:
+            half_level = math.log(denominator / (2 * root)) + large * length / 2
+    scale = growth / denominator
+    return 2 * drift * half_level, 2 * weight * scale, scale, decay * (2 * root / denominator) ** 2
+
+
+@kernel
+def _chain(drift: float, earlier: _Four, later: _Four) -> _Four:
+    level, loading, scale, memory = earlier
+    later_level, later_loading, later_scale, later_memory = later
+    tilt = 1 + scale * later_loading
+    return (
+        level + later_level + 2 * drift * math.log1p(scale * later_loading),
+        loading + memory * later_loading / tilt,
+        later_scale + scale * later_memory / tilt,
+        memory * later_memory / tilt**2,
+    )
+
+
+@kernel
+def _transforms(
+    weight: float, drift: float, speeds: Floats, knots: Floats, starts: Floats, ends: Floats
+) -> Floats:
+    result = np.empty((4, len(ends)))
+    # Whole pieces since `start`, kept while the ends rise: a schedule chains each piece once.
+    whole = (0.0, 0.0, 0.0, 1.0)
+    start, reached, piece = np.nan, 0.0, 0
+    for i in range(len(ends)):
+        if starts[i] != start or ends[i] <= reached:
+            start = reached = starts[i]
+            whole = (0.0, 0.0, 0.0, 1.0)
+            piece = 0
+            while piece < len(knots) and knots[piece] <= start:
+                piece += 1
+        while piece < len(knots) and knots[piece] < ends[i]:
+            step = _piece(weight, drift, speeds[piece], knots[piece] - reached)
+            whole = _chain(drift, whole, step)
+            reached = knots[piece]
+            piece += 1
+        step = _piece(weight, drift, speeds[piece], ends[i] - reached)
+        result[0, i], result[1, i], result[2, i], result[3, i] = _chain(drift, whole, step)
+    return result

@@ -1,0 +1,1 @@
+"""Values and sensitivities, from what the engines return."""

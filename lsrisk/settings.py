@@ -1,0 +1,58 @@
+"""The base of every section of a job, and its errors in a user's terms."""
+
+from collections.abc import Mapping
+from typing import Any, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from lsrisk.errors import InputError, nearest, suggestion
+
+
+class Section(BaseModel):
+    """A table of the job file. An unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], source: str) -> Self:
+        """Raises InputError with a line for each bad key."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            known = _keys(cls)
+            raise InputError(
+                *(f"{source}: {_explain(each, known)}" for each in error.errors())
+            ) from None
+
+
+def _keys(section: type[BaseModel], prefix: str = "") -> list[str]:
+    keys = []
+    for name, field in section.model_fields.items():
+        key = prefix + (field.alias or name)
+        keys.append(key)
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, BaseModel):
+                keys += _keys(kind, f"{key}.")
+    return keys
+
+
+def _explain(error: Mapping[str, Any], known: list[str]) -> str:
+    key = ".".join(map(str, error["loc"]))
+    if error["type"] == "extra_forbidden":
+        section, _, word = key.rpartition(".")
+        if elsewhere := [each for each in known if each.rpartition(".")[2] == word]:
+            return f"unknown key '{key}'; did you mean '{elsewhere[0]}'?"
+        siblings = [each.rpartition(".")[2] for each in known if each.rpartition(".")[0] == section]
+        return f"unknown key '{key}'; {suggestion(word, siblings)}"
+    if error["type"] == "missing":
+        return f"{key} is needed"
+    if error["type"] == "model_type":
+        return f"{key} must be a table: [{key}]"
+    reason = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if error["type"] == "literal_error":
+        choices = error["ctx"]["expected"].split("'")[1::2]
+        if meant := nearest(str(error["input"]), choices):
+            reason += f"; did you mean '{meant}'?"
+    if isinstance(error["input"], Mapping):
+        return f"{key}: {reason}" if key else reason
+    return f"{key} = {error['input']!r}: {reason}"

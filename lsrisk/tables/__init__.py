@@ -1,0 +1,1 @@
+"""Reading and writing tables: schemas, tolerant readers, publishers' layouts and the stores."""

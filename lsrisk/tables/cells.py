@@ -1,0 +1,183 @@
+"""The meaning of one cell. Each function raises ValueError with a reason that a user can act on."""
+
+import datetime
+import math
+import re
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import NamedTuple
+
+from lsrisk.errors import suggestion
+
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_PLAIN = {
+    ".": re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?"),
+    ",": re.compile(r"[+-]?(\d+,?\d*|,\d+)(e[+-]?\d{1,3})?"),
+}
+_UNIT = re.compile(r"(%|bps?)$")
+_NUMERIC_DATE = re.compile(r"(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})")
+_YEAR_FIRST_DATE = re.compile(r"(\d{4})[/.-](\d{1,2})[/.-](\d{1,2})|(\d{4})(\d\d)(\d\d)")
+_MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?(Z|[+]00:00)?$")
+_TENOR_PART = re.compile(r"(\d+(?:\.\d+)?)(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+
+class Spelling(NamedTuple):
+    """How a file writes numbers and dates; None where it does not show."""
+
+    decimal_mark: str | None = "."
+    day_first: bool | None = None
+
+
+class Tenor(NamedTuple):
+    months: int
+    days: int
+
+
+def text(cell: object) -> str:
+    """A name. A spreadsheet stores the id 17 as 17.0."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell).strip()
+
+
+def squeezed(cell: object) -> str:
+    """Lower case, with no spaces and an ordinary minus sign."""
+    return "".join(str(cell).lower().split()).replace("\N{MINUS SIGN}", "-")
+
+
+def word_key(cell: object) -> str:
+    return re.sub(r"[\s_/-]", "", str(cell).lower())
+
+
+def choice(cell: object, known: Iterable[str], aliases: Mapping[str, str] | None = None) -> str:
+    """The known word, whatever the cell's case and spacing."""
+    words = {word: word for word in known}
+    by_key = {word_key(word): meaning for word, meaning in {**words, **(aliases or {})}.items()}
+    if word_key(cell) not in by_key:
+        raise ValueError(f"'{cell}' is not known; {suggestion(text(cell), words)}")
+    return by_key[word_key(cell)]
+
+
+def _readings(digits: str) -> dict[str, Decimal]:
+    """The number under each decimal mark that makes sense of it."""
+    digits = digits.replace("'", "")
+    readings = {}
+    for mark, other in (".,", ",."):
+        if _PLAIN[mark].fullmatch(digits) or _GROUPED[mark].fullmatch(digits):
+            readings[mark] = Decimal(digits.replace(other, "").replace(mark, "."))
+    return readings
+
+
+def decimal_mark_of(cell: str) -> str | None:
+    """The decimal mark that this cell proves, if any."""
+    readings = _readings(_UNIT.sub("", squeezed(cell)))
+    return next(iter(readings)) if len(readings) == 1 else None
+
+
+def _decimal(digits: str, cell: object, spelling: Spelling) -> Decimal:
+    readings = _readings(digits)
+    if not readings:
+        raise ValueError(f"'{cell}' is not a number")
+    if len(set(readings.values())) == 1:
+        return next(iter(readings.values()))
+    if spelling.decimal_mark is None:
+        raise ValueError(
+            f"'{cell}' could be {readings['.']} or {readings[',']}; write it without grouping, "
+            "or with more or fewer than three decimals"
+        )
+    return readings[spelling.decimal_mark]
+
+
+def number(cell: object, spelling: Spelling) -> float:
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
+        value = float(cell)
+    else:
+        value = float(_decimal(squeezed(cell), cell, spelling))
+    if not math.isfinite(value):
+        raise ValueError(f"'{cell}' is not a finite number")
+    return value
+
+
+def rate(cell: object, spelling: Spelling) -> float:
+    """A decimal, or text in percent or basis points."""
+    if isinstance(cell, str) and (unit := _UNIT.search(squeezed(cell))):
+        amount = _decimal(squeezed(cell)[: unit.start()], cell, spelling)
+        return float(amount / (100 if unit.group() == "%" else 10_000))
+    value = number(cell, spelling)
+    if abs(value) >= 1:
+        raise ValueError(
+            f"{cell} would be {value:.0%}; write a decimal ({value / 100:g}) or add % or bp"
+        )
+    return value
+
+
+def day_first_of(cell: str) -> bool | None:
+    """Whether this cell proves that days come before months, or the reverse."""
+    match = _NUMERIC_DATE.match(cell)
+    if match is None or (int(match[1]) > 12) == (int(match[2]) > 12):
+        return None
+    return int(match[1]) > 12
+
+
+def date(cell: object, spelling: Spelling) -> datetime.date:
+    if isinstance(cell, datetime.datetime):
+        return cell.date()
+    if isinstance(cell, datetime.date):
+        return cell
+    written = _MIDNIGHT.sub("", text(cell))
+    parts = re.findall(r"[a-z]+|\d+", written.lower())
+    names = [part for part in parts if part[:3] in _MONTHS]
+    figures = sorted((part for part in parts if part.isdigit()), key=len)
+    if match := _YEAR_FIRST_DATE.fullmatch(written):
+        year, month, day = (int(part) for part in match.groups() if part)
+    elif match := _NUMERIC_DATE.fullmatch(written):
+        month, day, year = map(int, match.groups())
+        if spelling.day_first is None and month != day:
+            raise ValueError(f"'{cell}' could have the day or the month first; write YYYY-MM-DD")
+        if spelling.day_first:
+            month, day = day, month
+    elif len(parts) == 3 and len(names) == 1 and len(figures) == 2 and len(figures[1]) == 4:
+        year, month, day = int(figures[1]), _MONTHS.index(names[0][:3]) + 1, int(figures[0])
+    else:
+        raise ValueError(f"'{cell}' is not a date; write YYYY-MM-DD")
+    if not 1800 <= year <= 2250:
+        raise ValueError(f"'{cell}' is not between the years 1800 and 2250")
+    try:
+        return datetime.date(year, month, day)
+    except ValueError as error:
+        raise ValueError(f"'{cell}' is not a date: {error}") from error
+
+
+def _tenor_parts(cell: object) -> tuple[float, float] | None:
+    written = squeezed(cell)
+    if not re.fullmatch(f"(?:{_TENOR_PART.pattern})+", written):
+        return None
+    months = days = 0.0
+    for amount, unit in _TENOR_PART.findall(written):
+        months += float(amount) * {"y": 12, "m": 1}.get(unit[0], 0)
+        days += float(amount) * {"w": 7, "d": 1}.get(unit[0], 0)
+    return months, days
+
+
+def tenor(cell: object) -> Tenor | None:
+    """A tenor such as 3M or 1Y6M, or None if the cell does not look like one."""
+    parts = _tenor_parts(cell)
+    if parts is None:
+        return None
+    months, days = parts
+    if months % 1 or days % 1:
+        raise ValueError(f"'{cell}' is not a whole number of months or days")
+    if months / 12 + days / 365 > 200:
+        raise ValueError(f"'{cell}' is more than 200 years")
+    return Tenor(int(months), int(days))
+
+
+def tenor_years(cell: object) -> float | None:
+    """A tenor such as 1.5 Month in years, or None if the cell does not look like one."""
+    parts = _tenor_parts(cell)
+    return None if parts is None else parts[0] / 12 + parts[1] / 365

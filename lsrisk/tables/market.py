@@ -1,0 +1,146 @@
+"""The curves and rates tables become histories."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from lsrisk.arrays import floats, run_offsets
+from lsrisk.errors import InputError
+from lsrisk.market.history import CurveHistory, RateHistory
+from lsrisk.market.yields import bootstrap_par_yields
+from lsrisk.tables import cells
+from lsrisk.tables.cells import Spelling
+from lsrisk.tables.reader import RawTable, abridged
+from lsrisk.tables.schemas import CURVES, RATES, Source, TableSchema
+
+CURVE_KEYS = ["curve", "date", "tenor"]
+RATE_KEYS = ["series", "date"]
+CURVE_VALUES = ["discount_factor", "zero_rate", "par_yield"]
+
+
+def read_curves(source: Source) -> dict[str, CurveHistory]:
+    histories = {}
+    for name, rows in with_discount_factors(curve_rows(source)).groupby("curve"):
+        dates = rows["date"].to_numpy().astype("datetime64[D]")
+        offsets = run_offsets(dates)
+        pillars = floats(rows["tenor"]), floats(rows["discount_factor"])
+        histories[str(name)] = CurveHistory(dates[offsets[:-1]], offsets, *pillars)
+    return histories
+
+
+def read_rates(source: Source) -> dict[str, RateHistory]:
+    return {
+        str(name): RateHistory(
+            rows["date"].to_numpy().astype("datetime64[D]"), floats(rows["rate"])
+        )
+        for name, rows in rate_rows(source).groupby("series")
+    }
+
+
+def curve_rows(source: Source) -> pd.DataFrame:
+    numbers = {
+        "tenor": _tenor,
+        "discount_factor": _discount_factor,
+        "zero_rate": cells.rate,
+        "par_yield": cells.rate,
+    }
+    return _rows(CURVES, source, CURVE_KEYS, numbers)
+
+
+def rate_rows(source: Source) -> pd.DataFrame:
+    return _rows(RATES, source, RATE_KEYS, {"rate": cells.rate})
+
+
+def _rows(
+    schema: TableSchema,
+    source: Source,
+    keys: list[str],
+    numbers: Mapping[str, Callable[..., float]],
+) -> pd.DataFrame:
+    """The parsed rows of all files, sorted by `keys`. A row with no value is a missing quote."""
+    values = [name for name in numbers if name not in keys]
+    frames = []
+    problems: list[str] = []
+    for table in schema.read(source):
+        if not any(name in table.frame for name in values):
+            raise InputError(f"{table.name}: the table needs a column {' or '.join(values)}")
+        table.learn_spelling(list(numbers), ["date"])
+        for key in keys:
+            table.require(key)
+        frame = dated_rows(table, "date", partial(cells.date, spelling=table.spelling))
+        frame[keys[0]] = table.parse(keys[0], cells.text, "")
+        for name, meaning in numbers.items():
+            frame[name] = table.parse(
+                name, partial(meaning, spelling=table.spelling), np.nan, np.float64
+            )
+        frames.append(frame.dropna(subset=values, how="all"))
+        problems += table.messages().values()
+    if problems:
+        raise InputError(*abridged(problems))
+    rows = pd.concat(frames, ignore_index=True)
+    if rows.empty:
+        raise InputError(f"{table.name}: the {schema.name} table has no values")
+    return distinct_rows(rows, keys, values)
+
+
+def dated_rows(table: RawTable, column: str, meaning: Callable[[object], object]) -> pd.DataFrame:
+    """A frame of the table's dates, and of where each row came from."""
+    dates = table.parse(column, meaning, None, "datetime64[D]")
+    return pd.DataFrame({"date": dates, "source": table.name, "row": table.rows})
+
+
+def distinct_rows(rows: pd.DataFrame, keys: list[str], values: list[str]) -> pd.DataFrame:
+    """Sorted, with exact repeats dropped. Two different values for one key are an error."""
+    rows = rows.drop_duplicates(keys + values).sort_values(keys, kind="stable", ignore_index=True)
+    problems = [
+        f"{_place(rows, row)}: {rows[keys[0]][row]} already has a different value on "
+        f"{rows['date'][row]:%Y-%m-%d}, in {_place(rows, row - 1)}; remove one of them"
+        for row in rows.index[rows.duplicated(keys)]
+    ]
+    if problems:
+        raise InputError(*abridged(problems))
+    return rows
+
+
+def with_discount_factors(rows: pd.DataFrame) -> pd.DataFrame:
+    """Fill in each pillar's discount factor from its zero rate, or by bootstrapping par yields."""
+    factors = rows["discount_factor"].fillna(np.exp(-rows["zero_rate"] * rows["tenor"]))
+    open_ = factors.isna().groupby([rows["curve"], rows["date"]]).transform("any")
+    par = rows[open_]
+    if (mixed := par.index[par["par_yield"].isna()]).size:
+        raise InputError(
+            f"{_place(rows, mixed[0])}: a date's curve cannot mix par yields with other values"
+        )
+    offsets = run_offsets(pd.factorize(par["curve"])[0], par["date"].to_numpy())
+    factors[open_] = bootstrap_par_yields(offsets, floats(par["tenor"]), floats(par["par_yield"]))
+    impossible = rows[factors.isna()].drop_duplicates(["curve", "date"])
+    problems = [
+        f"{_place(rows, row)}: no positive discount factor gives a par yield of "
+        f"{rows['par_yield'][row]:.4%} at {rows['tenor'][row]:g} years after the shorter yields"
+        for row in impossible.index
+    ]
+    if problems:
+        raise InputError(*abridged(problems))
+    return rows.assign(discount_factor=factors)
+
+
+def _place(rows: pd.DataFrame, row: int) -> str:
+    return f"{rows['source'][row]}, row {rows['row'][row]}"
+
+
+def _tenor(cell: object, spelling: Spelling) -> float:
+    years = cells.tenor_years(cell)
+    if years is None:
+        years = cells.number(cell, spelling)
+    if not 0 < years <= 150:
+        raise ValueError(f"{cell} must be in years, above 0 and at most 150")
+    return years
+
+
+def _discount_factor(cell: object, spelling: Spelling) -> float:
+    factor = cells.number(cell, spelling)
+    if not 0 < factor <= 5:
+        raise ValueError(f"{cell} must be the price of 1: above 0, and not per 100")
+    return factor

@@ -1,0 +1,1 @@
+"""Contract terms, and their resolution into claims on a date."""

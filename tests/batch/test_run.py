@@ -1,0 +1,195 @@
+import datetime
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import psutil
+import pyarrow.parquet as pq
+import pytest
+
+import lsrisk
+from lsrisk.batch import tasks
+from lsrisk.batch.cluster import connect
+from lsrisk.batch.inputs import read_inputs
+from lsrisk.batch.job import load_job
+from lsrisk.examples.synthetic import synthetic_curves
+from lsrisk.tables.results import ResultStore
+from lsrisk.tables.schemas import RESULT_TABLES, VALUATIONS, VERSION_KEY
+from tests.support import CASES, mixed_book
+
+FIGURES = ["pv", "d_r", "d_v", "d_rr", "d_rv", "d_vv", "vega", "dv01"]
+
+
+def by_trade(result):
+    return result.table().sort_values(["date", "trade_id"], ignore_index=True)
+
+
+def test_a_minimal_job_values_the_latest_date(job, scheduler, tmp_path):
+    result = lsrisk.run(job(), scheduler=scheduler)
+    tables = {
+        schema.name: pd.read_parquet(tmp_path / "results" / schema.name) for schema in RESULT_TABLES
+    }
+    assert result.ok
+    for schema in RESULT_TABLES:
+        assert list(tables[schema.name].columns) == schema.names
+        assert set(tables[schema.name]["date"]) == {datetime.date(2025, 6, 30)}
+    valuations = tables["valuations"].set_index("trade_id")
+    in_process = lsrisk.value(
+        tmp_path / "trades.csv", lsrisk.calibrate(tmp_path / "curves.parquet")
+    )
+    np.testing.assert_array_equal(valuations[FIGURES], in_process.valuations[FIGURES])
+    np.testing.assert_allclose(
+        tables["key_rates"].groupby("trade_id")["dv01"].sum(), valuations["dv01"], atol=1e-9
+    )
+    np.testing.assert_allclose(result.totals["pv"], valuations.groupby("book")["pv"].sum())
+    manifest = json.loads((tmp_path / "results/manifests/2025-06-30.json").read_text())
+    assert manifest["job"]["model"]["fit"] == "smooth"
+    assert not (tmp_path / "results/_staging").exists()
+
+
+def test_a_reference_case_runs_from_its_job_file(scheduler, tmp_path):
+    for case in CASES:
+        result = lsrisk.run(case / "job.toml", output=tmp_path, scheduler=scheduler)
+        errors = result.table()["pv"] - pd.read_csv(case / "expected.csv")["pv"]
+        assert errors.notna().sum() == 13
+        assert errors.abs().max() < 0.1
+
+
+def test_a_rerun_replaces_its_dates_and_nothing_else(job, scheduler, tmp_path):
+    small_chunks = job("[valuation]\nchunk_size = 7")
+    first = by_trade(lsrisk.run(small_chunks, from_date="2025-06-26", scheduler=scheduler))
+    assert first.groupby("date").size().tolist() == [40, 40, 40]
+    own_file = tmp_path / "results/valuations/2025-06-27/_notes.txt"
+    own_file.write_text("mine")
+    mixed_book(5).to_csv(tmp_path / "trades.csv", index=False)
+    lsrisk.run(job(), date="2025-06-27", scheduler=scheduler)
+    assert pd.read_parquet(tmp_path / "results/valuations").groupby("date").size().tolist() == [
+        40,
+        5,
+        40,
+    ]
+    assert len(pd.read_parquet(tmp_path / "results/calibration")) == 3
+    assert own_file.read_text() == "mine"
+
+
+def test_monte_carlo_depends_on_the_seed_and_date_but_not_the_split(job, scheduler):
+    def simulate(settings, **dates):
+        table = by_trade(
+            lsrisk.run(
+                job(f"[valuation]\npaths = 512\n{settings}"),
+                engine="mc",
+                scheduler=scheduler,
+                **dates,
+            )
+        )
+        return table[table["date"] == "2025-06-30"].reset_index(drop=True)
+
+    whole = simulate("")
+    pd.testing.assert_frame_equal(
+        simulate("chunk_size = 9", from_date="2025-06-27"), whole, check_exact=True
+    )
+    assert (simulate("seed = 1")["pv"] != whole["pv"]).mean() > 0.8
+
+
+def test_bad_trades_and_dates_fail_alone(job, scheduler, tmp_path):
+    book = mixed_book(6).assign(curve="")
+    book.loc[1, "type"], book.loc[2, "curve"] = "bond", "SYNTH"
+    book.to_csv(tmp_path / "trades.csv", index=False)
+    too_early = str(synthetic_curves(days=400)["date"][0].date())
+    result = lsrisk.run(job(), date=[too_early, "2025-06-29", "2025-06-30"], scheduler=scheduler)
+    table = by_trade(result)
+    assert not result.ok
+    assert result.calibration["status"].tolist() == ["failed", "failed", "ok"]
+    assert table["status"].tolist() == ["failed"] * 12 + [
+        "ok",
+        "failed",
+        "failed",
+        "ok",
+        "ok",
+        "ok",
+    ]
+    for row, reason in {
+        0: "too little history",
+        6: "no curve on 2025-06-29",
+        13: "row 3, column type",
+        14: "did you mean 'SYNTHETIC'",
+    }.items():
+        assert reason in table["error"][row]
+    assert table.loc[table["status"] == "failed", FIGURES].isna().all(axis=None)
+    assert result.totals.loc[result.totals["date"] == too_early, "pv"].isna().all()
+
+
+def test_a_trade_that_raises_is_isolated(job, monkeypatch, tmp_path):
+    def fragile(book, *rest, real=tasks.value_book):
+        if (book["trade_id"] == "T000017").any():
+            raise ZeroDivisionError("a bug")
+        return real(book, *rest)
+
+    monkeypatch.setattr(tasks, "value_book", fragile)
+    inputs = read_inputs(load_job(job(), {}, None, None))
+    context, [date] = (
+        tasks.Context(inputs.job, inputs.market, ResultStore(str(tmp_path))),
+        inputs.dates,
+    )
+    summary = tasks.value_chunk(
+        context, date, 0, inputs.book, tasks.calibrate_curve(context, date, "SYNTHETIC")
+    )
+    assert summary.totals["trades"].sum() == 40
+    assert summary.failures[["trade_id", "error"]].to_numpy().tolist() == [
+        ["T000017", "unexpected ZeroDivisionError: a bug"]
+    ]
+
+
+def test_each_curve_has_its_own_calibration_and_totals(job, scheduler, tmp_path):
+    pd.concat(
+        [synthetic_curves(days=400, seed=seed).assign(curve=name) for seed, name in enumerate("AB")]
+    ).to_parquet(tmp_path / "curves.parquet")
+    with pytest.raises(lsrisk.InputError, match=r"holds A, B; choose one with market\.curve"):
+        lsrisk.run(job(), scheduler=scheduler)
+    mixed_book(4).assign(book="one", curve=list("ABAB")).to_csv(
+        tmp_path / "trades.csv", index=False
+    )
+    result = lsrisk.run(job(), scheduler=scheduler)
+    assert result.calibration["v"].nunique() == 2
+    assert result.totals[["curve", "trades"]].to_numpy().tolist() == [["A", 2], ["B", 2]]
+
+
+def test_results_of_a_newer_format_are_refused(job, scheduler, tmp_path):
+    lsrisk.run(job(), scheduler=scheduler)
+    [part] = (tmp_path / "results/valuations").rglob("*.parquet")
+    newer = {VERSION_KEY: str(VALUATIONS.format_version + 1)}
+    pq.write_table(pq.read_table(part).replace_schema_metadata(newer), part)
+    with pytest.raises(lsrisk.InputError, match="needs a newer lsrisk"):
+        lsrisk.read_results(tmp_path / "results")
+
+
+def test_the_local_cluster_listens_on_loopback_only():
+    with connect(1, None, 1):
+        processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        sockets = [socket for process in processes for socket in process.net_connections()]
+    assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
+
+
+def test_a_script_needs_no_main_guard(job, tmp_path):
+    (tmp_path / "script.py").write_text(f"import lsrisk\nprint(lsrisk.run({str(job())!r}).ok)\n")
+    done = subprocess.run(
+        [sys.executable, tmp_path / "script.py"], capture_output=True, text=True, timeout=300
+    )
+    assert (done.stdout, done.stderr) == ("True\n", "")
+
+
+def test_ten_thousand_trades_on_the_real_treasury_curve(treasury_store, scheduler, tmp_path):
+    mixed_book(10_000).to_parquet(tmp_path / "trades.parquet")
+    (tmp_path / "job.toml").write_text(
+        f"[market]\ncurves = '{treasury_store}/curves'\n[portfolio]\ntrades = 'trades.parquet'"
+    )
+    result = lsrisk.run(
+        tmp_path / "job.toml", date=["2008-12-16", "2020-08-04", "2024-12-31"], scheduler=scheduler
+    )
+    table = result.table()
+    assert table["status"].value_counts().to_dict() == {"ok": 30_000}
+    assert np.isfinite(table[FIGURES]).all(axis=None)
+    assert result.calibration["status"].tolist() == ["ok"] * 3
+    assert result.calibration["curve_error"].max() < 1e-10

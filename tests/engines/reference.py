@@ -1,0 +1,60 @@
+"""Values by methods that share no numerics with the engines."""
+
+import numpy as np
+from scipy import integrate, optimize, stats
+
+from lsrisk.engines.expansion import expand
+from lsrisk.engines.protocol import X, Y
+
+
+def by_adaptive_quadrature(model, claim):
+    """One optional claim: SciPy's noncentral chi-square in x, and adaptive quadrature over y."""
+    payoffs, _, log_discount = expand(model, claim)
+    x_law, y_law = (factor.forward_law(claim.expiry) for factor in (model.x, model.y))
+    in_x, in_y = payoffs.multiplier == X, payoffs.multiplier == Y
+    tilted = x_law.tilted(payoffs.x_loading)
+    size = np.where(in_x, x_law.mean, np.exp(x_law.log_laplace(payoffs.x_loading)))
+    top = (x_law.mean + 60 * (np.sqrt(x_law.variance) + x_law.scale))[0]
+
+    def given_y(y):
+        weights = payoffs.coefficient * np.exp(-payoffs.y_loading * y) * np.where(in_y, y, 1)
+
+        def payoff(x):
+            return weights @ (np.exp(-payoffs.x_loading * x) * np.where(in_x, x, 1))
+
+        if (payoff(0) > 0) == (payoff(top) > 0):
+            return weights @ size * (payoff(0) > 0)
+        root = optimize.brentq(payoff, 0, top, xtol=1e-300, rtol=1e-14, maxiter=1000)
+        d, centre, half = tilted.dimension, tilted.noncentrality, tilted.scale / 2
+        plain, second, third = (stats.ncx2.cdf(root / half, d + more, centre) for more in (0, 2, 4))
+        below = weights @ np.where(in_x, half * (d * second + centre * third), size * plain)
+        return below if payoff(0) > 0 else weights @ size - below
+
+    law = stats.ncx2(y_law.dimension, y_law.noncentrality[0], scale=y_law.scale[0] / 2)
+    tiny = 1e-30  # SciPy cannot invert the distribution function below about this
+
+    def integrand(score):
+        level = stats.norm.cdf(score)
+        return given_y(law.ppf(level) if level > law.cdf(tiny) else 0.0) * stats.norm.pdf(score)
+
+    value = integrate.quad(
+        integrand, -7, 7, epsabs=1e-11, epsrel=0, limit=200, points=[-3, 0, 3], full_output=True
+    )[0]
+    return value * np.exp(log_discount[0])
+
+
+def simulate_risk_neutral(model, expiry, paths, steps, seed):
+    """Both factors at `expiry` and each path's discount factor, by small exact steps in NumPy."""
+    generator, step = np.random.default_rng(seed), expiry / steps
+    integral, ends = model.shift.integral(np.array([expiry]))[0], []
+    for factor in (model.x, model.y):
+        state = np.full(paths, factor.state)
+        for time in (np.arange(steps) + 0.5) * step:
+            speed = factor.speeds[np.searchsorted(factor.knots, time)]
+            unit = -np.expm1(-speed * step) / (4 * speed)
+            after = unit * generator.noncentral_chisquare(
+                4 * factor.drift, state * np.exp(-speed * step) / unit
+            )
+            integral, state = integral + factor.weight * (state + after) * step / 2, after
+        ends.append(state)
+    return *ends, np.exp(-integral)

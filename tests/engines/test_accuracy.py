@@ -1,0 +1,186 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import lsrisk
+from lsrisk import Model, Parameters
+from lsrisk.engines import montecarlo
+from lsrisk.engines.law_table import integration_rules, tabulate
+from lsrisk.engines.pde import march, operator
+from lsrisk.engines.terms import fill_term
+from lsrisk.market.history import Market
+from lsrisk.tables.trades import read_trades
+from lsrisk.trades.resolve import live_book, resolve
+from tests.engines.reference import by_adaptive_quadrature, simulate_risk_neutral
+from tests.support import (
+    CASES,
+    PAPER_1993,
+    STRIPS,
+    TODAY,
+    calibrate_case,
+    calibrate_fixed,
+    every_type,
+    mixed_book,
+    random_model,
+    relative_errors,
+    trades,
+    values,
+)
+
+ENGINES = ["analytic", "pde", "mc"]
+RISK_TOLERANCE = {"analytic": 1e-3, "pde": 1e-2, "mc": 5e-2}
+
+
+def assert_within_promise(engine, actual, expected, notional):
+    assert (actual["status"] == "ok").all()
+    assert (actual["engine"] == engine).all()
+    allowed = {
+        "analytic": 1e-7 * notional,
+        "pde": np.maximum(1e-5 * notional, 5e-4 * expected["pv"].abs()),
+        "mc": 4 * actual["std_error"] + 1e-14 * notional,
+    }[engine]
+    assert ((actual["pv"] - expected["pv"]).abs() <= allowed).all()
+    assert (actual["std_error"] < 2e-4 * notional).all()
+    for column in ("d_r", "d_v", "dv01"):
+        assert relative_errors(actual[column], expected[column]).max() < RISK_TOLERANCE[engine]
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_the_reference_cases(case, engine):
+    actual = values(case / "trades.csv", calibrate_case(case), engine=engine)
+    european = pd.read_csv(case / "trades.csv")["exercise"] != "bermudan"
+    assert_within_promise(
+        engine, actual[european], pd.read_csv(case / "expected.csv")[european], 1e6
+    )
+    assert actual["error"][~european].str.contains("only european").all()
+
+
+@pytest.mark.parametrize("engine", ["pde", "mc"])
+@pytest.mark.parametrize("seed", range(20))
+def test_the_engines_agree_on_awkward_models(seed, engine):
+    model, book = random_model(seed), every_type(["1M", "1Y", "8Y"][seed % 3])
+    assert_within_promise(engine, values(book, model, engine=engine), values(book, model), 1.0)
+
+
+@pytest.mark.parametrize("engine", ["pde", "mc"])
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_the_engines_agree_on_vega_second_orders_and_key_rates(case, engine):
+    calibration, book = calibrate_case(case), every_type()
+    exact, other = (lsrisk.value(book, calibration, engine=name) for name in ("analytic", engine))
+    for column in ("vega", "d_rr", "d_rv", "d_vv"):
+        assert (
+            relative_errors(other.valuations[column], exact.valuations[column]).max()
+            < RISK_TOLERANCE[engine]
+        )
+    ladders = [
+        table.key_rates.pivot(index="trade_id", columns="tenor", values="dv01").fillna(0)
+        for table in (exact, other)
+    ]
+    assert (
+        (ladders[1] - ladders[0]).abs().max(axis=1)
+        < RISK_TOLERANCE[engine] * ladders[0].abs().max(axis=1)
+    ).all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_analytic_engine_matches_adaptive_quadrature(seed):
+    model = random_model(100 + seed)
+    book = every_type(["1W", "2Y", "9Y"][seed % 3]).iloc[[0, 3, 6, 7]]
+    book.loc[[0, 6], ["end", "frequency"]] = "6M"
+    terms = read_trades(book)[0]
+    claims = resolve(terms, live_book(terms, np.datetime64(TODAY), Market()).periods, model).claims
+    expected = [by_adaptive_quadrature(model, claims.take(np.array([i]))) for i in range(4)]
+    np.testing.assert_allclose(values(book, model)["pv"], expected, rtol=0, atol=5e-9)
+
+
+def test_a_shifted_swaption_matches_small_step_risk_neutral_simulation():
+    model = Model.from_parameters(PAPER_1993).with_nu([0.7, -0.4, 0.5], [1, 2]).shifted_onto(STRIPS)
+    x, y, discount = simulate_risk_neutral(model, 2.0, 100_000, 48, seed=1)
+    maturities = np.array([2 + 365 / 365, 2 + 731 / 365])
+    of_x, of_y = model.x.transform(2.0, maturities), model.y.transform(2.0, maturities)
+    shift = model.shift.integral(maturities) - model.shift.integral(np.array([2.0]))
+    bonds = np.exp(
+        -of_x.level - of_y.level - shift - np.outer(x, of_x.loading) - np.outer(y, of_y.loading)
+    )
+    paid = discount * np.maximum(1 - bonds @ [0.07, 1 + 0.07 * 366 / 365], 0)
+    book = trades({"type": "swaption", "side": "payer", "start": "2Y", "end": "2Y", "strike": 0.07})
+    assert values(book, model)["pv"][0] == pytest.approx(paid.mean(), abs=4 * stats.sem(paid))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_trade_does_not_depend_on_its_batch(engine):
+    calibration, book = calibrate_fixed(PAPER_1993, "exact"), mixed_book(30).assign(end="2Y")
+    book.loc[::3, "start"] = "1Y"
+    together = values(book, calibration, engine=engine)
+    apart = pd.concat([values(book[i::4], calibration, engine=engine) for i in range(4)])
+    pd.testing.assert_frame_equal(
+        apart.sort_values("trade_id", ignore_index=True), together, check_exact=True
+    )
+
+
+@pytest.mark.parametrize(
+    ("dimension", "noncentrality"), [(0.14, 2.0), (0.63, 0.0), (12.0, 40.0), (900.0, 40_000.0)]
+)
+def test_draws_are_the_quantiles_of_the_exact_law(dimension, noncentrality):
+    table = tabulate(dimension, 2.0, 1.0, noncentrality, 0.0, integration_rules(dimension))
+    strata, uniforms = np.linspace(0, 1, 201), np.random.default_rng(0).random(200)
+    draws = montecarlo.draw(table, montecarlo.distribution(table), strata, uniforms).nodes
+    levels = stats.ncx2.cdf(draws, dimension, noncentrality)
+    np.testing.assert_allclose(levels, strata[:-1] + uniforms / 200, rtol=0, atol=1e-8)
+
+
+def test_the_standard_error_is_the_spread_over_seeds():
+    model, book = Model.from_parameters(PAPER_1993), every_type()
+    runs = [values(book, model, engine="mc", seed=seed, paths=2048) for seed in range(30)]
+    scores = np.array([(run["pv"] - values(book, model)["pv"]) / run["std_error"] for run in runs])
+    assert 0.8 < scores.std() < 1.25
+    assert abs(scores.mean()) < 0.4
+
+
+def test_the_forward_march_equals_rolling_the_grid_back():
+    from scipy.linalg import expm
+
+    factor = Model.from_parameters(PAPER_1993).with_nu([0.7, -0.4], [1.5]).y
+    solution = march(factor, 2.0, 1.0)
+    rolled = payoff = np.maximum(solution.nodes - 0.2, 0)
+    for speed, length in ((-0.4, 0.5), (0.7, 1.5)):
+        below, itself, above = operator(solution.nodes, factor.weight, factor.drift, speed)
+        rolled = (
+            expm(length * (np.diag(below[1:], -1) + np.diag(itself) + np.diag(above[:-1], 1)))
+            @ rolled
+        )
+    assert solution.nodes[0] == 0
+    assert solution.weights[-1, 0] @ payoff == pytest.approx(
+        np.interp(factor.state, solution.nodes, rolled), rel=2e-5
+    )
+
+
+def test_the_pde_sees_one_day_of_expiry():
+    model = Model.from_parameters(PAPER_1993)
+    book = trades(
+        *({"start": f"{days}D"} for days in (399, 400, 401)),
+        type="swaption",
+        side="payer",
+        end="5Y",
+        strike=0.07,
+    )
+    pde, exact = (np.diff(values(book, model, engine=name)["pv"]) for name in ("pde", "analytic"))
+    np.testing.assert_allclose(pde, exact, rtol=0.01)
+
+
+def test_an_engine_that_cannot_resolve_a_model_fails_the_trade():
+    model = Model.from_parameters(Parameters(0.01, 1e-9, 0.5, 0.3, 1e6, -0.3, 0.03, 2e-4))
+    book = trades({"type": "swaption", "side": "payer", "start": "15Y", "end": "5Y", "strike": 0.9})
+    [row] = values(book, model, engine="pde", refinement=0.5).itertuples()
+    assert row.status == "failed"
+    assert "the pde engine" in row.error
+    assert np.isnan(row.pv)
+
+
+def test_the_vectorised_exponential_is_exact_to_rounding():
+    nodes = np.linspace(0, 600, 100_001)
+    out = np.empty_like(nodes)
+    fill_term(1.1, False, nodes, out)
+    np.testing.assert_allclose(out, np.exp(-1.1 * nodes), rtol=5e-16)

@@ -1,0 +1,185 @@
+import numpy as np
+import pandas as pd
+import pytest
+import QuantLib as ql  # noqa: N813
+from hypothesis import given
+from hypothesis import strategies as st
+
+import lsrisk
+from lsrisk import DiscountCurve, Model
+from tests.support import (
+    PAPER_1992,
+    PAPER_1993,
+    STRIPS,
+    TODAY,
+    calibrate_fixed,
+    every_type,
+    random_model,
+    relative_errors,
+    struck,
+    trades,
+    values,
+)
+
+models = st.integers(0, 10_000).map(random_model)
+starts = st.integers(1, 3000).map(lambda days: f"{days}D")
+engines = st.sampled_from(["analytic", "pde"])
+
+
+@given(models, starts, st.sampled_from(["1Y", "5Y", "12Y"]), st.floats(-0.01, 0.15), engines)
+def test_parity(model, start, end, strike, engine):
+    book = trades(
+        {"type": "swap", "side": "payer"},
+        {"type": "cap"},
+        {"type": "floor"},
+        {"type": "swaption", "side": "payer"},
+        {"type": "swaption", "side": "receiver"},
+        start=start,
+        end=end,
+        strike=strike,
+        frequency="6M",
+    )
+    swap, cap, floor, payer, receiver = values(book, model, engine=engine)[
+        ["pv", "d_r", "dv01"]
+    ].to_numpy()
+    np.testing.assert_allclose(cap - floor, swap, atol=1e-9)
+    np.testing.assert_allclose(payer - receiver, swap, atol=1e-9)
+    assert cap[0] >= payer[0] - (1e-9 if engine == "analytic" else 1e-5)
+
+
+@given(
+    models,
+    starts,
+    st.sampled_from(["cap", "swaption", "short_rate_cap", "volatility_cap", "yield_spread_option"]),
+)
+def test_calls_fall_with_the_strike_and_are_convex(model, start, kind):
+    terms = {
+        "type": kind,
+        "start": start,
+        "end": "3Y",
+        "side": "payer" if kind == "swaption" else None,
+    }
+    [at_the_money] = values(trades(terms), model)["strike"]
+    strikes = at_the_money + np.linspace(-1, 1, 21) * (
+        at_the_money if kind == "volatility_cap" else 0.03
+    )
+    pv = values(trades(*({"strike": strike} for strike in strikes), **terms), model)["pv"]
+    assert (pv >= 0).all()
+    assert pv.iloc[0] > pv.iloc[-1]
+    assert np.diff(pv).max() <= 1e-12
+    assert np.diff(pv, 2).min() >= -1e-9
+
+
+@given(models, starts)
+def test_state_sensitivities_match_bumps(model, start):
+    # Clear of the limits, so that both bumps are states too.
+    model = model.moved(r=0.002, v=0.001 * (model.x.weight + model.y.weight))
+    book = struck(every_type(start), model)
+    base = values(book, model)
+    steps = {
+        "r": 1e-6 * abs(model.x.weight - model.y.weight) / max(model.x.weight, model.y.weight),
+        "v": 1e-6 * abs(model.x.weight - model.y.weight),
+    }
+    for name, step in steps.items():
+        up, down = (values(book, model.moved(**{name: sign * step})) for sign in (1, -1))
+        second_orders = (
+            {"d_r": "d_rr", "d_v": "d_rv"} if name == "r" else {"d_r": "d_rv", "d_v": "d_vv"}
+        )
+        for column, derivative in {"pv": f"d_{name}", **second_orders}.items():
+            bumped = (up[column] - down[column]) / (2 * step)
+            assert relative_errors(base[derivative], bumped).max() < 1e-3, derivative
+
+
+@pytest.mark.parametrize("fit", ["smooth", "exact", "constant", "shift", "forward", "none"])
+def test_vega_matches_calibrating_again(fit):
+    base = calibrate_fixed(PAPER_1993, fit)
+    book, step = struck(every_type("400D"), base), 1e-6
+    up, down = (
+        values(book, calibrate_fixed(PAPER_1993, fit, v=PAPER_1993.v + move))["pv"]
+        for move in (step, -step)
+    )
+    assert relative_errors(values(book, base)["vega"], (up - down) / (2 * step)).max() < 1e-3
+
+
+def test_a_bare_shifted_model_has_the_vega_of_the_shift_fit():
+    calibration, book = calibrate_fixed(PAPER_1993, "shift"), every_type()
+    np.testing.assert_allclose(
+        values(book, calibration.model)["vega"], values(book, calibration)["vega"], atol=1e-7
+    )
+
+
+@given(models, starts)
+def test_key_rates_match_bumping_each_pillar(model, start):
+    tenors, zeros = np.array([0.5, 2.0, 5.0, 9.0]), np.array([0.03, 0.035, 0.033, 0.04])
+
+    def shifted(moves):
+        return model.shifted_onto(DiscountCurve.from_zero_rates(tenors, zeros + moves))
+
+    book = struck(every_type(start), shifted(0.0))
+    valuations, key_rates = lsrisk.value(book, shifted(0.0), TODAY)
+    ladder = (
+        key_rates.pivot(index="trade_id", columns="tenor", values="dv01")
+        .reindex(columns=tenors)
+        .fillna(0)
+    )
+    for tenor, move in zip(tenors, 1e-7 * np.eye(4), strict=True):
+        bumped = (
+            (values(book, shifted(move))["pv"] - values(book, shifted(-move))["pv"]) * 1e-4 / 2e-7
+        )
+        np.testing.assert_allclose(ladder[tenor], bumped, rtol=1e-3, atol=1e-9)
+    np.testing.assert_allclose(ladder.sum(axis=1), valuations["dv01"], rtol=1e-12, atol=1e-18)
+
+
+@pytest.mark.parametrize("strike", [-0.001, 0.05, 0.07, 0.12])
+def test_normal_vol_reprices_in_quantlibs_bachelier_formula(strike):
+    model = Model.from_parameters(PAPER_1992).shifted_onto(
+        DiscountCurve.from_zero_rates([30], [0.05])
+    )
+    book = trades(
+        {"type": "floor"},
+        {"type": "swaption", "side": "receiver"},
+        start="365D",
+        end="730D",
+        frequency="365D",
+        strike=strike,
+    )
+    floor, swaption = values(book, model).itertuples()
+    bonds = model.discount([1, 2, 3])
+
+    def put(forward, vol, expiry, annuity):
+        return ql.bachelierBlackFormula(ql.Option.Put, strike, forward, vol * expiry**0.5, annuity)
+
+    floorlets = [
+        put(bonds[i] / bonds[i + 1] - 1, floor.normal_vol, i + 1, bonds[i + 1]) for i in range(2)
+    ]
+    assert sum(floorlets) == pytest.approx(floor.pv, abs=1e-13)
+    annuity = bonds[1:].sum()
+    assert put((bonds[0] - bonds[2]) / annuity, swaption.normal_vol, 1, annuity) == pytest.approx(
+        swaption.pv, abs=1e-13
+    )
+
+
+def test_the_forward_fit_discounts_the_unshifted_forward_price_on_the_market_curve():
+    book = trades(
+        {"type": "cap", "start": "365D", "end": "365D"},
+        {"type": "short_rate_cap", "start": "365D", "end": "365D"},
+        {"type": "swaption", "side": "payer", "start": "730D", "end": "5Y"},
+        {"type": "yield_spread_option", "start": "730D", "end": "5Y", "strike": 0.0},
+        frequency="365D",
+        strike=0.06,
+    )
+    own, forward = calibrate_fixed(PAPER_1993, "none"), calibrate_fixed(PAPER_1993, "forward")
+    ratio = STRIPS.discount(2.0)[0] / own.model.discount(2.0)[0]
+    np.testing.assert_allclose(
+        values(book, forward)["pv"], ratio * values(book, own)["pv"], rtol=1e-9
+    )
+
+
+def test_position_and_notional_scale_every_figure():
+    model, figures = Model.from_parameters(PAPER_1993), ["pv", "d_r", "d_v", "d_rr", "vega", "dv01"]
+    one, short = (
+        values(every_type(), model),
+        values(every_type().assign(position="short", notional=250.0), model),
+    )
+    pd.testing.assert_frame_equal(short[figures], -250 * one[figures])
+    pd.testing.assert_series_equal(short["normal_vol"], one["normal_vol"])

@@ -1,0 +1,129 @@
+"""The fixtures imitate the publishers' layouts with made-up numbers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lsrisk
+from lsrisk import InputError
+from lsrisk.tables.market import read_curves, read_rates
+
+ARCHIVE = "Date,1 Mo,6 Mo,1 Yr,10 Yr,30 Yr\n1/3/05,2.11,2.51,2.81,4.31,\n10/11/99,,,,,\n1/4/99,0,4.41,4.51,4.71,5.11\n"
+YEARLY = 'Date,"1 Mo","1.5 Month","6 Mo","1 Yr","10 Yr"\n01/04/2005,2.12,2.2,2.52,2.82,4.32\n01/03/2005,2.11,,2.51,2.91,4.31\n'
+
+
+@pytest.fixture
+def imported(tmp_path):
+    def write_and_import(*contents, **options):
+        files = [tmp_path / f"file{i}.csv" for i in range(len(contents))]
+        for file, content in zip(files, contents, strict=True):
+            file.write_text(content)
+        return lsrisk.import_files(files, tmp_path / "store", **options)
+
+    return write_and_import
+
+
+def test_the_archive_layout(imported, tmp_path):
+    [summary] = imported(ARCHIVE)
+    stored = pd.read_parquet(tmp_path / "store/curves")
+    assert (summary.name, str(summary.first), str(summary.last), summary.added) == (
+        "UST",
+        "1999-01-04",
+        "2005-01-03",
+        2,
+    )
+    assert stored["tenor"].tolist() == [1 / 12, 0.5, 1, 10, 30, 1 / 12, 0.5, 1, 10]
+    assert stored["discount_factor"][:2].tolist() == pytest.approx([1, 1 / 1.02205], abs=1e-15)
+
+
+def test_merging_adds_and_revises_without_doubling(imported, tmp_path):
+    imported(ARCHIVE)
+    [summary] = imported(YEARLY)
+    once = pd.read_parquet(tmp_path / "store/curves")
+    [again] = imported(YEARLY, YEARLY)
+    assert (summary.added, summary.revised, again.added, again.revised) == (1, 1, 0, 0)
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(tmp_path / "store/curves"), once, check_exact=True
+    )
+    assert not once.duplicated(["date", "tenor"]).any()
+    half, year = once["discount_factor"][6:8]
+    assert 0.0291 / 2 * (half + year) + year == pytest.approx(1, abs=1e-15)
+
+
+def test_fred_layouts_and_the_discount_basis(imported, tmp_path):
+    imported(
+        "DATE,DTB3\n2001-01-02,5.00\n2001-01-03,.\n2001-01-04,-0.02\n",
+        "observation_date,DGS3MO,SOFR\n2020-01-02,1.5,\n2020-01-03,,1.6\n",
+    )
+    rates = read_rates(tmp_path / "store/rates")
+    assert rates["DTB3"].rates.tolist() == pytest.approx(
+        [365 * d / (360 - 91 * d) for d in (0.05, -0.0002)]
+    )
+    assert (rates["DGS3MO"].rates.tolist(), rates["SOFR"].rates.tolist()) == ([0.015], [0.016])
+
+
+def test_a_name_stays_text_and_inside_the_store(imported, tmp_path):
+    imported(ARCHIVE, name="../_a/b*")
+    assert list(read_curves(tmp_path / "store/curves")) == ["../_a/b*"]
+    assert len(list((tmp_path / "store").rglob("*"))) == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            'Date,"4 WEEKS BANK DISCOUNT","4 WEEKS COUPON EQUIVALENT"\n01/02/2024,5.1,5.2\n',
+            "bill rates, not its par",
+        ),
+        (
+            "Date,1 Mo,1 Yr\n1/3/05,2.1,oops\n",
+            "file1.csv, row 2, column 1_yr: 'oops' is not a number",
+        ),
+        ("Date,1 Yr\n1/3/05,2.5\n", "row 2: UST already has a different value on 2005-01-03"),
+        ("Date,1 Yr,29 Yr,30 Yr\n1/5/05,1,1,40\n", "row 2: no positive discount factor"),
+        ("observation_date,GDP\n2020-01-01,21000\n", "not an interest rate"),
+        ("a,b\n1,2\n", "no header row"),
+        ("", "empty"),
+    ],
+)
+def test_a_bad_file_is_named_and_nothing_is_written(imported, tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        imported(ARCHIVE, content)
+    assert not (tmp_path / "store").exists()
+
+
+def test_every_real_treasury_curve_reprices_its_par_yields(real_data, treasury_store):
+    quotes = pd.read_csv(
+        real_data / "us-treasury/yield-curve-rates-1990-2024.csv", index_col=0
+    ).dropna(how="all")
+    quotes = quotes.set_axis(pd.to_datetime(quotes.index, format="%m/%d/%y")).sort_index() / 100
+    history = read_curves(treasury_store / "curves")["UST"]
+    np.testing.assert_array_equal(history.dates, quotes.index)
+    bonds = np.column_stack(
+        [np.exp(-time * history.zero_rates(time).rates) for time in np.arange(1, 61) / 2]
+    )
+    for years in (1, 2, 3, 5, 7, 10, 20, 30):
+        price = (
+            quotes[f"{years} Yr"] / 2 * bonds[:, : 2 * years].sum(axis=1) + bonds[:, 2 * years - 1]
+        )
+        assert (price - 1).abs().max() < 1e-13
+
+
+def test_the_other_real_files_import(real_data, tmp_path):
+    files = [
+        *real_data.glob("fred/*.csv"),
+        *real_data.glob("us-treasury/daily-treasury-rates_*.csv"),
+    ]
+    assert {each.name for each in lsrisk.import_files(files, tmp_path)} == {
+        "UST",
+        "DTB3",
+        "DGS3MO",
+        "SOFR",
+    }
+    rates = {
+        name: pd.Series(each.rates, each.dates)
+        for name, each in read_rates(tmp_path / "rates").items()
+    }
+    # The constant-maturity yield is bond-equivalent, so the converted bill should sit on it.
+    gap = (rates["DGS3MO"] - rates["DTB3"])[rates["DTB3"].index[rates["DTB3"] > 0.02]].dropna()
+    assert abs(gap.median()) < 1e-4
