@@ -85,7 +85,8 @@ def test_1992_exhibit_6_a_caplet_peaks_near_1_3_years(engine):
 
 
 def test_1992_exhibit_7_the_yield_spread_option_peaks_between_2_and_2_5_years():
-    days, peaks = np.arange(10, 3650, 10), []
+    # In the first weeks y is far below its mean, which puts every spread in the money.
+    days, peaks = np.arange(90, 3650, 10), []
     for life in ("91D", "365D", "1825D"):
         book = trades(
             *({"start": f"{day}D"} for day in days),

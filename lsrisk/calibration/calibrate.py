@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
 from lsrisk.arrays import Floats
 from lsrisk.calibration.evidence import Estimate, Evidence
@@ -91,6 +93,17 @@ class Calibration:
 
 def calibrate_date(evidence: Evidence) -> Calibration:
     """Raises CalibrationError if nothing works, or if a strict job would have to fall back."""
+    # The optimisers' last digits depend on how many threads BLAS has.
+    with _thread_pools().limit(limits=1):
+        return _calibrate(evidence)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _calibrate(evidence: Evidence) -> Calibration:
     settings = evidence.settings
     curve = evidence.curves.on(evidence.date) if evidence.curves else None
     if curve is None and settings.needs_curve:
@@ -118,8 +131,8 @@ def _estimate(evidence: Evidence) -> tuple[str, Estimate]:
         try:
             estimate = ESTIMATORS[name](evidence)
         except CalibrationError as error:
-            reasons[name] = str(error)
-            evidence.fallbacks.clear()  # they belong to the attempt that was given up
+            reasons[name] = "; ".join([*evidence.fallbacks, str(error)])
+            evidence.fallbacks.clear()
             continue
         if reasons:
             evidence.fall_back(

@@ -54,8 +54,8 @@ def estimate_moments(evidence: Evidence) -> Estimate:
         stationary = _from_histories(history.rates, garch.variance)
     except CalibrationError as error:
         displacement = DISPLACEMENT - min(lowest, 0.0)
-        stationary = _from_histories(history.rates + displacement, garch.variance)
         evidence.fall_back(f"{error}, so the moments are of rates displaced by {displacement:.2%}")
+        stationary = _from_histories(history.rates + displacement, garch.variance)
     r, v = float(history.rates[-1] + displacement), float(garch.variance[-1])
     return Estimate(Parameters(*stationary, r, v, displacement), stationary.xi, garch)
 

@@ -30,7 +30,7 @@ from lsrisk.engines.terms import fill_term, linear_slope, same_terms
 from lsrisk.model.factor import Factor
 from lsrisk.model.two_factor import Model
 
-_STRIP_NODES = 16
+_STRIP_NODES = 20
 _STRIP_PANELS = 4.0  # the most panels that one Gauss rule may span
 _STRIP_RATIO = 6.0  # and the most that the distance from a singularity may grow over it
 # Not plain ints, for each of which numba would compile its own copy of a kernel.

@@ -12,14 +12,12 @@ def expectations(engine: Engine, model: Model, payoffs: Payoffs) -> tuple[Expect
     """Every payoff's expectations, and the engine's error on the payoff without its floor.
 
     The engine values only the side of an option that is out of the money; parity gives the other
-    exactly. A simulation also values the payoffs with no option, as a check on the closed forms.
+    exactly. A simulation also gives the value of a payoff with no option, as a check on the
+    closed form, but not its sensitivities.
     """
     payoff = owners(payoffs.offsets)
     exact = linear_expectations(model, payoffs)
-    simulated = engine.tolerance is None
-    in_the_money = ~payoffs.optional | (exact.payoff[:, 0] > 0)
-    numerical = (payoffs.expiry > 0) & (payoffs.optional | simulated)
-    closed = in_the_money & (payoffs.optional | ~numerical)
+    closed = ~payoffs.optional | (exact.payoff[:, 0] > 0)
     result = Expectations(
         exact.payoff * closed[:, None],
         exact.variance,
@@ -27,22 +25,24 @@ def expectations(engine: Engine, model: Model, payoffs: Payoffs) -> tuple[Expect
         exact.exercised_y * closed[payoff],
         exact.whole,
     )
-    chosen = np.flatnonzero(numerical)
-    sign = np.where(closed, -1.0, 1.0)[payoff]
-    subset, terms = payoffs._replace(coefficient=sign * payoffs.coefficient).take(chosen)
-    error = np.zeros(len(payoffs.expiry))
-    if len(chosen):
-        computed = engine.expectations(model, subset)
-        # Truncation can leave a worthless option a hair under zero.
-        floor = np.where(subset.optional, 0.0, -np.inf)
-        computed.payoff[:, 0] = np.maximum(computed.payoff[:, 0], floor)
-        result.payoff[chosen] += computed.payoff
-        result.variance[chosen] = computed.variance
-        result.exercised[terms] += sign[terms] * computed.exercised
-        result.exercised_y[terms] += sign[terms] * computed.exercised_y
-        missed = subset.coefficient * (computed.whole - exact.whole[terms])
-        error = np.abs(sum_by(payoff[terms], missed, len(error)))
-    return result, error
+    simulated = engine.tolerance is None
+    chosen = np.flatnonzero((payoffs.expiry > 0) & (payoffs.optional | simulated))
+    if not len(chosen):
+        return result, np.zeros(len(closed))
+    sign = (np.where(closed, -1.0, 1.0) * payoffs.optional)[payoff]
+    flipped = np.where(sign < 0, -payoffs.coefficient, payoffs.coefficient)
+    subset, terms = payoffs._replace(coefficient=flipped).take(chosen)
+    computed = engine.expectations(model, subset)
+    option = subset.optional
+    result.payoff[chosen[~option], 0] = computed.payoff[~option, 0]
+    # Truncation can leave a worthless option a hair under zero.
+    computed.payoff[:, 0] = np.maximum(computed.payoff[:, 0], 0.0)
+    result.payoff[chosen[option]] += computed.payoff[option]
+    result.variance[chosen] = computed.variance
+    result.exercised[terms] += sign[terms] * computed.exercised
+    result.exercised_y[terms] += sign[terms] * computed.exercised_y
+    missed = subset.coefficient * (computed.whole - exact.whole[terms])
+    return result, np.abs(sum_by(payoff[terms], missed, len(closed)))
 
 
 def has_one_boundary(payoffs: Payoffs) -> Bools:

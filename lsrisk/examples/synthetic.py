@@ -28,7 +28,7 @@ def synthetic_curves(
         factor = factors[day] = (
             factor + reversion + _VOLATILITY * np.sqrt(variance / _DAYS_A_YEAR) * shock
         )
-        variance = 0.015 + variance * (0.935 + 0.05 * shock[0] ** 2)
+        variance = 0.01 + variance * (0.89 + 0.1 * np.mean(shock**2))
     factors += np.outer(np.linspace(0, 1, days), _LAST - factor)
 
     slope = -np.expm1(-_DECAY * _TENORS) / (_DECAY * _TENORS)

@@ -13,7 +13,7 @@ def model_time(today: np.datetime64, dates: Dates) -> Floats:
 
 
 def days_between(start: Dates, end: Dates) -> Ints:
-    return (end - start).astype("timedelta64[D]").astype(np.int64)
+    return (end.astype("datetime64[D]") - start.astype("datetime64[D]")).astype(np.int64)
 
 
 def month_number(dates: Dates) -> Ints:

@@ -92,8 +92,8 @@ class Model:
     >>> model = Model.from_parameters(
     ...     Parameters(0.001149, 0.1325, 3.0493, 0.05658, 0.1582, 0.335, r=0.0304, v=0.0003)
     ... )
-    >>> model.discount([1, 5]).round(3)
-    array([0.961, 0.733])
+    >>> model.discount([1, 5]).round(4)
+    array([0.9605, 0.7331])
     """
 
     x: Factor

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.linalg import expm
 
 import lsrisk
 from lsrisk import Model, Parameters
@@ -32,15 +33,22 @@ ENGINES = ["analytic", "pde", "mc"]
 RISK_TOLERANCE = {"analytic": 1e-3, "pde": 1e-2, "mc": 5e-2}
 
 
+def claims_of(book, model, date):
+    terms = read_trades(book)[0]
+    return resolve(terms, live_book(terms, date, Market()).periods, model).claims
+
+
 def assert_within_promise(engine, actual, expected, notional):
+    """`actual` may hold only some of the case's trades."""
     assert (actual["status"] == "ok").all()
     assert (actual["engine"] == engine).all()
+    pv = expected["pv"][actual.index]
     allowed = {
         "analytic": 1e-7 * notional,
-        "pde": np.maximum(1e-5 * notional, 5e-4 * expected["pv"].abs()),
+        "pde": np.maximum(1e-5 * notional, 5e-4 * pv.abs()),
         "mc": 4 * actual["std_error"] + 1e-14 * notional,
     }[engine]
-    assert ((actual["pv"] - expected["pv"]).abs() <= allowed).all()
+    assert ((actual["pv"] - pv).abs() <= allowed).all()
     assert (actual["std_error"] < 2e-4 * notional).all()
     for column in ("d_r", "d_v", "dv01"):
         assert relative_errors(actual[column], expected[column]).max() < RISK_TOLERANCE[engine]
@@ -51,9 +59,7 @@ def assert_within_promise(engine, actual, expected, notional):
 def test_the_reference_cases(case, engine):
     actual = values(case / "trades.csv", calibrate_case(case), engine=engine)
     european = pd.read_csv(case / "trades.csv")["exercise"] != "bermudan"
-    assert_within_promise(
-        engine, actual[european], pd.read_csv(case / "expected.csv")[european], 1e6
-    )
+    assert_within_promise(engine, actual[european], pd.read_csv(case / "expected.csv"), 1e6)
     assert actual["error"][~european].str.contains("only european").all()
 
 
@@ -89,10 +95,21 @@ def test_the_analytic_engine_matches_adaptive_quadrature(seed):
     model = random_model(100 + seed)
     book = every_type(["1W", "2Y", "9Y"][seed % 3]).iloc[[0, 3, 6, 7]]
     book.loc[[0, 6], ["end", "frequency"]] = "6M"
-    terms = read_trades(book)[0]
-    claims = resolve(terms, live_book(terms, np.datetime64(TODAY), Market()).periods, model).claims
+    claims = claims_of(book, model, np.datetime64(TODAY))
     expected = [by_adaptive_quadrature(model, claims.take(np.array([i]))) for i in range(4)]
     np.testing.assert_allclose(values(book, model)["pv"], expected, rtol=0, atol=5e-9)
+
+
+def test_the_one_expected_figure_that_comes_from_adaptive_quadrature():
+    calibration, step = calibrate_case(CASES[-1]), 2e-6
+    book = pd.read_csv(CASES[-1] / "trades.csv").iloc[[13]]
+    claim = claims_of(book, calibration.model, calibration.date)
+    up, down = (
+        by_adaptive_quadrature(calibration.model.moved(v=move), claim) for move in (step, -step)
+    )
+    assert pd.read_csv(CASES[-1] / "expected.csv")["d_v"][13] == pytest.approx(
+        1e6 * (up - down) / (2 * step), rel=1e-5
+    )
 
 
 def test_a_shifted_swaption_matches_small_step_risk_neutral_simulation():
@@ -140,8 +157,6 @@ def test_the_standard_error_is_the_spread_over_seeds():
 
 
 def test_the_forward_march_equals_rolling_the_grid_back():
-    from scipy.linalg import expm
-
     factor = Model.from_parameters(PAPER_1993).with_nu([0.7, -0.4], [1.5]).y
     solution = march(factor, 2.0, 1.0)
     rolled = payoff = np.maximum(solution.nodes - 0.2, 0)

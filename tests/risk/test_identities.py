@@ -87,7 +87,8 @@ def test_state_sensitivities_match_bumps(model, start):
         )
         for column, derivative in {"pv": f"d_{name}", **second_orders}.items():
             bumped = (up[column] - down[column]) / (2 * step)
-            assert relative_errors(base[derivative], bumped).max() < 1e-3, derivative
+            tolerance = 1e-4 if column == "pv" else 1e-3
+            assert relative_errors(base[derivative], bumped).max() < tolerance, derivative
 
 
 @pytest.mark.parametrize("fit", ["smooth", "exact", "constant", "shift", "forward", "none"])
@@ -122,9 +123,9 @@ def test_key_rates_match_bumping_each_pillar(model, start):
         .reindex(columns=tenors)
         .fillna(0)
     )
-    for tenor, move in zip(tenors, 1e-7 * np.eye(4), strict=True):
+    for tenor, move in zip(tenors, 1e-6 * np.eye(4), strict=True):
         bumped = (
-            (values(book, shifted(move))["pv"] - values(book, shifted(-move))["pv"]) * 1e-4 / 2e-7
+            (values(book, shifted(move))["pv"] - values(book, shifted(-move))["pv"]) * 1e-4 / 2e-6
         )
         np.testing.assert_allclose(ladder[tenor], bumped, rtol=1e-3, atol=1e-9)
     np.testing.assert_allclose(ladder.sum(axis=1), valuations["dv01"], rtol=1e-12, atol=1e-18)

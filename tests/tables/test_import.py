@@ -8,8 +8,15 @@ import lsrisk
 from lsrisk import InputError
 from lsrisk.tables.market import read_curves, read_rates
 
-ARCHIVE = "Date,1 Mo,6 Mo,1 Yr,10 Yr,30 Yr\n1/3/05,2.11,2.51,2.81,4.31,\n10/11/99,,,,,\n1/4/99,0,4.41,4.51,4.71,5.11\n"
-YEARLY = 'Date,"1 Mo","1.5 Month","6 Mo","1 Yr","10 Yr"\n01/04/2005,2.12,2.2,2.52,2.82,4.32\n01/03/2005,2.11,,2.51,2.91,4.31\n'
+ARCHIVE = """Date,1 Mo,6 Mo,1 Yr,10 Yr,30 Yr
+1/3/05,2.11,2.51,2.81,4.31,
+10/11/99,,,,,
+1/4/99,0,4.41,4.51,4.71,5.11
+"""
+YEARLY = """Date,"1 Mo","1.5 Month","6 Mo","1 Yr","10 Yr"
+01/04/2005,2.12,2.2,2.52,2.82,4.32
+01/03/2005,2.11,,2.51,2.91,4.31
+"""
 
 
 @pytest.fixture
