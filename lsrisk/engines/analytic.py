@@ -5,38 +5,36 @@ product of two partial integrals. The exercise region is a rectangle plus at mos
 lie between the boundary and an axis, and only the strips need quadrature.
 """
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from lsrisk.arrays import Floats, Ints, floats, run_offsets
+from lsrisk.arrays import Floats, Ints, run_offsets
 from lsrisk.compiled import kernel
-from lsrisk.engines.boundary import COEFFICIENT, LOADING, POWER, hold_factor, moneyness, solve
+from lsrisk.engines.boundary import COEFFICIENT, LOADING, POWER, hold_factor, moneyness
 from lsrisk.engines.law_table import (
-    LARGEST_SINGULAR_DIMENSION,
     NODES,
     LawTable,
-    fill_partial_weights,
-    gauss_rule,
     integration_rules,
-    place,
-    series_at,
     tabulate,
 )
-from lsrisk.engines.protocol import Expectations, Payoffs, X, Y, add_product, record
-from lsrisk.engines.terms import fill_term, linear_slope, same_terms
+from lsrisk.engines.protocol import Expectations, Payoffs, X, Y, record
+from lsrisk.engines.strips import (
+    X_AXIS,
+    Y_AXIS,
+    Axis,
+    Boundary,
+    Work,
+    add_rectangle,
+    add_strip,
+    crossing,
+    lay_terms,
+    strip_rules,
+)
+from lsrisk.engines.terms import linear_slope, same_terms
 from lsrisk.model.factor import Factor
 from lsrisk.model.two_factor import Model
-
-_STRIP_NODES = 20
-_STRIP_PANELS = 4.0  # the most panels that one Gauss rule may span
-_STRIP_RATIO = 6.0  # and the most that the distance from a singularity may grow over it
-# Not plain ints, for each of which numba would compile its own copy of a kernel.
-_X_AXIS, _Y_AXIS = cast(tuple[int, int], tuple(np.arange(2)))
-
-_Four = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -69,11 +67,6 @@ class _Laws(NamedTuple):
 
 def _laws(factor: Factor, expiry: Floats, horizon: Floats) -> _Laws:
     law = factor.forward_law(expiry)
-    strip_rules = []
-    # Where the boundary meets the axis, the mass below it vanishes like t^(dimension / 2).
-    for vanishing in (0.0, min(law.dimension, LARGEST_SINGULAR_DIMENSION) / 2):
-        nodes, weights = gauss_rule(_STRIP_NODES, vanishing + 1)
-        strip_rules.append([nodes, weights / nodes**vanishing])
     return _Laws(
         float(law.dimension),
         float(law.state),
@@ -81,24 +74,8 @@ def _laws(factor: Factor, expiry: Floats, horizon: Floats) -> _Laws:
         law.memory,
         factor.transform(expiry, expiry + horizon).loading,
         integration_rules(law.dimension),
-        floats(strip_rules),
+        strip_rules(law.dimension),
     )
-
-
-class _Axis(NamedTuple):
-    """A factor's table with a payoff's terms on it, shared by all strikes on one schedule.
-
-    `integrand[term, row, node]` is the term times each row of the table's density, and
-    `below[term, panel, row]` its integral up to the start of each panel.
-    """
-
-    number: int
-    low: float
-    high: float
-    table: LawTable
-    strip_rules: Floats
-    integrand: Floats
-    below: Floats
 
 
 @kernel
@@ -111,17 +88,17 @@ def _integrate_groups(
         while i < groups[group + 1]:
             leader = i
             terms = _terms(payoffs, leader)
-            x = _axis(_X_AXIS, x_table, x_laws.strip_rules, terms)
-            y = _axis(_Y_AXIS, y_table, y_laws.strip_rules, terms)
+            x = lay_terms(X_AXIS, x_table, x_laws.strip_rules, terms)
+            y = lay_terms(Y_AXIS, y_table, y_laws.strip_rules, terms)
             sums = np.empty((terms.shape[1], 7))
-            scratch = np.empty((2, max(terms.shape[1], NODES)))
+            held, weights = np.empty(terms.shape[1]), np.empty((2, NODES))
             while i < groups[group + 1] and same_terms(payoffs, i, leader):
                 first = payoffs.offsets[i]
                 for j in range(terms.shape[1]):
                     terms[COEFFICIENT, j] = payoffs.coefficient[first + j]
                     out.whole[first + j] = x.below[j, -1, 0] * y.below[j, -1, 0]
                 slopes = linear_slope(payoffs, i, X), linear_slope(payoffs, i, Y)
-                _integrate_region(x, y, terms, slopes, scratch, sums)
+                _integrate_region(x, y, terms, slopes, Work(held, weights, sums))
                 record(sums, payoffs, i, 1.0, out)
                 i += 1
 
@@ -145,245 +122,68 @@ def _terms(payoffs: Payoffs, i: int) -> Floats:
 
 
 @kernel
-def _axis(number: int, table: LawTable, strip_rules: Floats, terms: Floats) -> _Axis:
-    edges, density = table.edges, table.density
-    count, panels, size = terms.shape[1], len(edges) - 1, len(table.nodes)
-    integrand = np.empty((count, 4, size))
-    below = np.zeros((count, panels + 1, 4))
-    values = np.empty(size)
-    weights = np.empty((2, NODES))
-    fill_partial_weights(table.rules, table.dimension, edges[0] == 0, 1.0, weights[0])
-    fill_partial_weights(table.rules, table.dimension, edges[1] == 0, 1.0, weights[1])
-    for j in range(count):
-        loading, power = terms[LOADING + 2 * number, j], terms[POWER + 2 * number, j]
-        fill_term(loading, power > 0, table.nodes, values)
-        for row in range(4):
-            for i in range(size):
-                integrand[j, row, i] = values[i] * density[row, i]
-        for panel in range(panels):
-            total = _partial(integrand, below, j, panel, weights[min(panel, 1)])
-            for row in range(4):
-                below[j, panel + 1, row] = total[row]
-    low, high = table.half_scale * edges[0] ** 2, table.half_scale * edges[-1] ** 2
-    return _Axis(number, low, high, table, strip_rules, integrand, below)
-
-
-@kernel
-def _partial(integrand: Floats, below: Floats, term: int, panel: int, weights: Floats) -> _Four:
-    a, b = below[term, panel, 0], below[term, panel, 1]
-    c, d = below[term, panel, 2], below[term, panel, 3]
-    for k in range(NODES):
-        i = np.uint64(panel * NODES + k)
-        a += weights[k] * integrand[term, 0, i]
-        b += weights[k] * integrand[term, 1, i]
-        c += weights[k] * integrand[term, 2, i]
-        d += weights[k] * integrand[term, 3, i]
-    return a, b, c, d
-
-
-@kernel
-def _cut(table: LawTable, value: float, weights: Floats) -> int:
-    """The panel that holds a value of the factor; fills the weights of the part below it."""
-    panel, position = place(table.edges, math.sqrt(value / table.half_scale))
-    fill_partial_weights(table.rules, table.dimension, table.edges[panel] == 0, position, weights)
-    return panel
-
-
-@kernel
-def _add_rectangle(
-    x: _Axis, y: _Axis, corner: tuple[float, float], sign: float, scratch: Floats, sums: Floats
-) -> None:
-    """Add `sign` times the integral over the rectangle from the origin to `corner`."""
-    x_weights, y_weights = scratch[0], scratch[1]
-    x_panel, y_panel = _cut(x.table, corner[0], x_weights), _cut(y.table, corner[1], y_weights)
-    for j in range(len(sums)):
-        a, b, c, d = _partial(x.integrand, x.below, j, x_panel, x_weights)
-        along_y = _partial(y.integrand, y.below, j, y_panel, y_weights)
-        add_product(sums, j, (sign * a, sign * b, sign * c, sign * d), along_y)
-
-
-@kernel
 def _is_positive(terms: Floats, linear: bool, x: float, y: float, held: Floats) -> bool:
-    hold_factor(terms, _Y_AXIS, y, held)
-    return moneyness(terms, held, _X_AXIS, x, linear)[0] > 0
-
-
-@kernel
-def _crossing(
-    axis: _Axis, terms: Floats, linear: bool, other: float, positive_below: bool, held: Floats
-) -> float:
-    """The boundary along `axis` with the other factor held, or the table's end if it is beyond."""
-    hold_factor(terms, 1 - axis.number, other, held)
-    middle = (axis.low + axis.high) / 2
-    return solve(terms, held, axis.number, linear, axis.low, axis.high, middle, positive_below)
+    hold_factor(terms, Y_AXIS, y, held)
+    return moneyness(terms, held, X_AXIS, x, linear)[0] > 0
 
 
 @kernel
 def _integrate_region(
-    x: _Axis, y: _Axis, terms: Floats, slopes: tuple[float, float], scratch: Floats, sums: Floats
+    x: Axis, y: Axis, terms: Floats, slopes: tuple[float, float], work: Work
 ) -> None:
     """Integrate each term over the states where the payoff is positive."""
-    held = scratch[0]
+    held, sums = work.held, work.sums
     linear = slopes[0] != 0 or slopes[1] != 0
     at_origin = _is_positive(terms, linear, x.low, y.low, held)
     crosses_bottom = _is_positive(terms, linear, x.high, y.low, held) != at_origin
     crosses_left = _is_positive(terms, linear, x.low, y.high, held) != at_origin
     far_corner_differs = _is_positive(terms, linear, x.high, y.high, held) != at_origin
+    boundary = Boundary(terms, linear, at_origin)
     sums[:] = 0.0
     integrated_is_positive = not at_origin
     if slopes[0] * slopes[1] < 0:
         if crosses_bottom or crosses_left:
             outer, inner = (x, y) if crosses_bottom else (y, x)
-            start = _crossing(outer, terms, linear, inner.low, at_origin, held)
-            end = _crossing(outer, terms, linear, inner.high, at_origin, held)
-            _add_strip(
-                outer,
-                inner,
-                terms,
-                linear,
-                start,
-                end,
-                not at_origin,
-                inner.low == 0,
-                scratch,
-                sums,
-            )
-            if far_corner_differs:
-                corner = (end, y.high) if crosses_bottom else (x.high, end)
-                _add_rectangle(x, y, (x.high, y.high), 1.0, scratch, sums)
-                _add_rectangle(x, y, corner, -1.0, scratch, sums)
+            _add_under_rising(outer, inner, boundary, work)
     elif far_corner_differs:
         integrated_is_positive = at_origin
-        x_end = _crossing(x, terms, linear, y.low, at_origin, held) if crosses_bottom else x.high
-        y_end = _crossing(y, terms, linear, x.low, at_origin, held) if crosses_left else y.high
-        x_start = x.low if crosses_left else _crossing(x, terms, linear, y.high, at_origin, held)
-        y_start = y.low if crosses_bottom else _crossing(y, terms, linear, x.high, at_origin, held)
-        # Meeting halfway keeps each strip clear of the singularity of its own outer density.
-        # Halve the factor that the boundary sweeps further, as it may not move the other at all.
-        if (x_end - x_start) / (x.high - x.low) > (y_end - y_start) / (y.high - y.low):
-            x_middle = (x_start + x_end) / 2
-            y_middle = _crossing(y, terms, linear, x_middle, at_origin, held)
-        else:
-            y_middle = (y_start + y_end) / 2
-            x_middle = _crossing(x, terms, linear, y_middle, at_origin, held)
-        _add_rectangle(x, y, (x_middle, y_middle), 1.0, scratch, sums)
-        _add_strip(
-            x,
-            y,
-            terms,
-            linear,
-            x_end,
-            x_middle,
-            at_origin,
-            crosses_bottom and y.low == 0,
-            scratch,
-            sums,
-        )
-        _add_strip(
-            y,
-            x,
-            terms,
-            linear,
-            y_end,
-            y_middle,
-            at_origin,
-            crosses_left and x.low == 0,
-            scratch,
-            sums,
-        )
+        _add_under_falling(x, y, boundary, crosses_bottom, crosses_left, work)
     if not integrated_is_positive:
-        _add_rectangle(x, y, (x.high, y.high), -1.0, scratch, sums)
+        add_rectangle(x, y, x.high, y.high, -1.0, work)
         for j in range(len(sums)):
             for column in range(7):
                 sums[j, column] = -sums[j, column]
 
 
 @kernel
-def _panels_below(table: LawTable, value: float) -> float:
-    panel, position = place(table.edges, math.sqrt(value / table.half_scale))
-    return panel + (math.sqrt(position) if table.edges[panel] == 0 else position)
+def _add_under_rising(outer: Axis, inner: Axis, boundary: Boundary, work: Work) -> None:
+    """The region below a boundary that rises from the `outer` axis: the origin is outside it."""
+    start = crossing(outer, boundary, inner.low, work.held)
+    end = crossing(outer, boundary, inner.high, work.held)
+    seen_from_inner = Boundary(boundary.terms, boundary.linear, not boundary.positive_below)
+    add_strip(outer, inner, seen_from_inner, start, end, inner.low == 0, work)
+    add_rectangle(outer, inner, outer.high, inner.high, 1.0, work)
+    add_rectangle(outer, inner, end, inner.high, -1.0, work)
 
 
 @kernel
-def _add_strip(
-    outer: _Axis,
-    inner: _Axis,
-    terms: Floats,
-    linear: bool,
-    start: float,
-    end: float,
-    positive_below: bool,
-    meets_axis: bool,
-    scratch: Floats,
-    sums: Floats,
+def _add_under_falling(
+    x: Axis, y: Axis, boundary: Boundary, crosses_bottom: bool, crosses_left: bool, work: Work
 ) -> None:
-    """Integrate below the boundary in `inner`, for `outer` from `start` to `end`.
-
-    The strip is thinnest at `start`; `meets_axis` says that the boundary is at zero there.
-    """
-    held = scratch[0]
-    near = start
-    near_boundary = _crossing(inner, terms, linear, near, positive_below, held)
-    while abs(end - near) > 1e-14 * end:
-        far = end
-        if outer.low == 0:
-            far = min(max(far, near / _STRIP_RATIO), max(near * _STRIP_RATIO, 1e-30 * outer.high))
-        if meets_axis and near != start and abs(far - start) > _STRIP_RATIO * abs(near - start):
-            far = start + _STRIP_RATIO * (near - start)
-        while True:
-            far_boundary = _crossing(inner, terms, linear, far, positive_below, held)
-            along = _panels_below(outer.table, far) - _panels_below(outer.table, near)
-            across = _panels_below(inner.table, far_boundary) - _panels_below(
-                inner.table, near_boundary
-            )
-            if along**2 + across**2 <= _STRIP_PANELS**2 or not abs(far - near) > 1e-12 * far:
-                break
-            far = (near + far) / 2
-        rule = inner.strip_rules[int(meets_axis and near == start)]
-        span = (near, far, near_boundary, far_boundary)
-        _add_gauss_rule(outer, inner, terms, linear, span, positive_below, rule, scratch, sums)
-        near, near_boundary = far, far_boundary
-
-
-@kernel
-def _add_gauss_rule(
-    outer: _Axis,
-    inner: _Axis,
-    terms: Floats,
-    linear: bool,
-    span: _Four,
-    positive_below: bool,
-    rule: Floats,
-    scratch: Floats,
-    sums: Floats,
-) -> None:
-    near, far, near_boundary, far_boundary = span
-    held, weights = scratch[0], scratch[1]
-    table, edges = outer.table, outer.table.edges
-    position, boundary = 0.0, near_boundary
-    for node in range(_STRIP_NODES):
-        guess = boundary + (far_boundary - boundary) * (rule[0, node] - position) / (1 - position)
-        position = rule[0, node]
-        value = near + (far - near) * position
-        hold_factor(terms, outer.number, value, held)
-        boundary = solve(
-            terms, held, inner.number, linear, inner.low, inner.high, guess, positive_below
-        )
-        cut_panel = _cut(inner.table, boundary, weights)
-
-        chi = math.sqrt(value / table.half_scale)
-        panel, within = place(edges, chi)
-        weight = rule[1, node] * abs(far - near) / value
-        if edges[panel] == 0:
-            weight *= within ** (table.dimension / 2)
-        else:
-            weight *= chi / (2 * (edges[panel + 1] - edges[panel]))
-        density, slope, curvature = series_at(table.series, panel, within)
-        for j in range(len(sums)):
-            size = weight * held[j]
-            along = (size * density, size * slope, size * curvature, size * density * value)
-            across = _partial(inner.integrand, inner.below, j, cut_panel, weights)
-            if outer.number == _X_AXIS:
-                add_product(sums, j, along, across)
-            else:
-                add_product(sums, j, across, along)
+    """The region between the origin and a falling boundary."""
+    held = work.held
+    x_end = crossing(x, boundary, y.low, held) if crosses_bottom else x.high
+    y_end = crossing(y, boundary, x.low, held) if crosses_left else y.high
+    x_start = x.low if crosses_left else crossing(x, boundary, y.high, held)
+    y_start = y.low if crosses_bottom else crossing(y, boundary, x.high, held)
+    # Meeting halfway keeps each strip clear of the singularity of its own outer density.
+    # Halve the factor that the boundary sweeps further, as it may not move the other at all.
+    if (x_end - x_start) / (x.high - x.low) > (y_end - y_start) / (y.high - y.low):
+        x_middle = (x_start + x_end) / 2
+        y_middle = crossing(y, boundary, x_middle, held)
+    else:
+        y_middle = (y_start + y_end) / 2
+        x_middle = crossing(x, boundary, y_middle, held)
+    add_rectangle(x, y, x_middle, y_middle, 1.0, work)
+    add_strip(x, y, boundary, x_end, x_middle, crosses_bottom and y.low == 0, work)
+    add_strip(y, x, boundary, y_end, y_middle, crosses_left and x.low == 0, work)

@@ -103,6 +103,11 @@ def number(cell: object, spelling: Spelling) -> float:
     return value
 
 
+def small_number(cell: object) -> float:
+    """A number that is never in the thousands, so that a point or a comma is its decimal mark."""
+    return number(cell, Spelling("," if "," in str(cell) else "."))
+
+
 def rate(cell: object, spelling: Spelling) -> float:
     """A decimal, or text in percent or basis points."""
     if isinstance(cell, str) and (unit := _UNIT.search(squeezed(cell))):

@@ -1,5 +1,6 @@
 """The curves and rates tables become histories."""
 
+import unicodedata
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -82,7 +83,21 @@ def _rows(
     rows = pd.concat(frames, ignore_index=True)
     if rows.empty:
         raise InputError(f"{table.name}: the {schema.name} table has no values")
+    _refuse_near_names(rows, keys[0])
     return distinct_rows(rows, keys, values)
+
+
+def _refuse_near_names(rows: pd.DataFrame, column: str) -> None:
+    """A name typed two ways would split one history into two that each lack rows."""
+    seen: dict[str, int] = {}
+    for row in rows.drop_duplicates(column).index:
+        name = rows[column][row]
+        letters = "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+        if (other := seen.setdefault(letters or name, row)) != row:
+            raise InputError(
+                f"{_place(rows, row)}: {column} '{name}' differs only in case or punctuation "
+                f"from '{rows[column][other]}' in {_place(rows, other)}; use one spelling"
+            )
 
 
 def dated_rows(table: RawTable, column: str, meaning: Callable[[object], object]) -> pd.DataFrame:
@@ -130,17 +145,17 @@ def _place(rows: pd.DataFrame, row: int) -> str:
     return f"{rows['source'][row]}, row {rows['row'][row]}"
 
 
-def _tenor(cell: object, spelling: Spelling) -> float:
+def _tenor(cell: object, **_: Spelling) -> float:
     years = cells.tenor_years(cell)
     if years is None:
-        years = cells.number(cell, spelling)
+        years = cells.small_number(cell)
     if not 0 < years <= 150:
         raise ValueError(f"{cell} must be in years, above 0 and at most 150")
     return years
 
 
-def _discount_factor(cell: object, spelling: Spelling) -> float:
-    factor = cells.number(cell, spelling)
+def _discount_factor(cell: object, **_: Spelling) -> float:
+    factor = cells.small_number(cell)
     if not 0 < factor <= 5:
         raise ValueError(f"{cell} must be the price of 1: above 0, and not per 100")
     return factor

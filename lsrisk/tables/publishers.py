@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from decimal import Decimal
 from functools import partial
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ _EXPECTED = (
     "the US Treasury's daily par yield curve (Date, 1 Mo, ... 30 Yr) "
     "or a FRED download (observation_date and the series' id)"
 )
+_DATED = {"date", "observation_date"}
 _MISSING = {".", "nd", "na", "n/a", "#n/a"}
 _TREASURY_TENOR = re.compile(r"[\d.]+_?(mo|month|yr|year|wk|week)s?")
 _FRED_ID = re.compile(r"[a-z][a-z0-9_]{1,30}")
@@ -38,11 +40,13 @@ class Download(NamedTuple):
 def read_download(location: str, name: str | None) -> Download:
     """`name` replaces UST as a curve's name, or FRED's id as a series' name."""
     table = read_table(
-        location,
-        lambda names: len(names) > 1 and names[0] in ("date", "observation_date"),
-        _EXPECTED,
+        location, lambda names: len(names) > 1 and bool(_DATED & set(names)), _EXPECTED
     )
-    dated, *columns = table.frame.columns
+    dated = next((column for column in table.frame.columns if column in _DATED), "")
+    columns = [column for column in table.frame.columns if column != dated]
+    if any(_TREASURY_TENOR.fullmatch(column) for column in columns):
+        # Remarks are passed over, but not a column that may be a tenor in a new spelling.
+        columns = [column for column in columns if re.search(r"\d", column)]
     if any("bank_discount" in column for column in columns):
         raise InputError(
             f"{table.name}: these are the Treasury's bill rates, not its par yield curve; "
@@ -50,18 +54,14 @@ def read_download(location: str, name: str | None) -> Download:
         )
     is_curve = bool(columns) and all(_TREASURY_TENOR.fullmatch(column) for column in columns)
     is_fred = bool(columns) and all(_FRED_ID.fullmatch(column) for column in columns)
-    if (
-        dated not in ("date", "observation_date")
-        or not (is_curve or is_fred)
-        or _NOT_FRED & set(columns)
-    ):
+    if not dated or not (is_curve or is_fred) or _NOT_FRED & set(columns):
         raise InputError(f"{table.name}: the layout is not recognised; expected {_EXPECTED}")
     if name and is_fred and len(columns) > 1:
         raise InputError(
             f"{table.name}: it holds {len(columns)} series, which cannot share one name"
         )
 
-    table.learn_spelling(columns, [dated])
+    table.learn_spelling([], [dated])
     table.require(dated)
     rows = (
         _treasury_curve(table, dated, columns, name or "UST")
@@ -108,12 +108,10 @@ def _percent(table: RawTable, column: str) -> Floats:
     def meaning(cell: object) -> float:
         if cells.squeezed(cell) in _MISSING:
             return np.nan
-        percent = cells.number(
-            cell.removesuffix("%") if isinstance(cell, str) else cell, table.spelling
-        )
+        percent = cells.small_number(cell.removesuffix("%") if isinstance(cell, str) else cell)
         if abs(percent) >= 50:
             raise ValueError(f"{cell} is not an interest rate in percent")
-        return percent / 100
+        return float(Decimal(repr(percent)) / 100)  # 5.6 / 100 would be 0.05599999999999999
 
     rates: Floats = table.parse(column, meaning, np.nan, np.float64)
     return rates

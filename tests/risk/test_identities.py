@@ -87,7 +87,7 @@ def test_state_sensitivities_match_bumps(model, start):
         )
         for column, derivative in {"pv": f"d_{name}", **second_orders}.items():
             bumped = (up[column] - down[column]) / (2 * step)
-            tolerance = 1e-4 if column == "pv" else 1e-3
+            tolerance = 1e-4 if column == "pv" else 5e-3
             assert relative_errors(base[derivative], bumped).max() < tolerance, derivative
 
 

@@ -131,6 +131,7 @@ def test_a_curve_may_be_given_in_three_ways():
         ({"zero_rate": [4.1, 4.2]}, "row 2, column zero_rate: 4.2 would be 420%"),
         ({"zero_rate": [0.04, 0.05], "tenor": 1}, "already has a different value"),
         ({"zero_rate": [0.04, None], "par_yield": [None, 0.04]}, "cannot mix"),
+        ({"zero_rate": 0.04, "curve": ["UST", "ust."]}, "differs only in case or punctuation"),
         ({"yield": 0.04}, "needs a column discount_factor or zero_rate or par_yield"),
     ],
 )
