@@ -59,7 +59,7 @@ def show_run(result: RunResult) -> None:
     trades, dates = _count(int(latest["trades"].sum()), "trade"), _count(len(result.dates), "date")
     say(f"{trades} on {dates} in {result.seconds:.1f} s. On {result.dates[-1]}:\n")
     _show_books(latest)
-    for status, title in (("fallback", "fell back"), ("failed", "failed")):
+    for status, title in (("fallback", "fell back or in doubt"), ("failed", "failed")):
         rows = result.calibration[result.calibration["status"] == status]
         lines = [f"{row.date:%Y-%m-%d} {row.curve}: {row.message}" for row in rows.itertuples()]
         _show_list(f"{_count(len(rows), 'calibration')} {title}", lines, len(rows), "calibration")

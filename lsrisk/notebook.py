@@ -2,7 +2,7 @@
 
 import datetime
 import warnings
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +17,9 @@ from lsrisk.model.two_factor import Model
 from lsrisk.risk.valuation import Valuation, value_book
 from lsrisk.tables import cells
 from lsrisk.tables.market import read_curves, read_rates
-from lsrisk.tables.schemas import Source
+from lsrisk.tables.quotes import on_curves, read_bonds, read_quotes
+from lsrisk.tables.schema import Source
 from lsrisk.tables.trades import read_trades
-
-Named = TypeVar("Named")
 
 
 def calibrate(
@@ -30,23 +29,36 @@ def calibrate(
     curve: str | None = None,
     rates: Source | None = None,
     short_rate: str | None = None,
+    quotes: Source | None = None,
+    bonds: Source | None = None,
     **model: Any,
 ) -> Calibration:
     """Calibrate one date, by default the curve's latest. Tables are paths or data frames, and
     `model` takes the keys of a job's [model] section. Raises CalibrationError if that fails.
     """
     settings = ModelSettings.checked(model, "calibrate")
-    history = None if curves is None else _named(read_curves(curves), curve, "curve")
-    series = None
-    if short_rate is not None:
-        series = _named({} if rates is None else read_rates(rates), short_rate, "short_rate")
-    if date is not None:
-        today = _day(date)
-    elif history is not None:
-        today = history.dates[-1]
-    else:
+    histories = {} if curves is None else read_curves(curves)
+    series = {} if rates is None else read_rates(rates)
+    names = list(histories) or [curve or "model"]
+    curve = curve or (names[0] if len(names) == 1 else "")
+    for argument, name, known in (
+        ("curve", curve, names),
+        ("short_rate", short_rate, list(series)),
+    ):
+        if name is not None and name not in known:
+            raise InputError(
+                f"{argument} = {name!r} is not in the table; {suggestion(name, known)}"
+            )
+    if date is None and not histories:
         raise InputError("with no curves, a date is needed")
-    return calibrate_date(Evidence(today, settings, history, series))
+    market = Market(
+        histories,
+        series,
+        on_curves(None if quotes is None else read_quotes(quotes), names, curve),
+        on_curves(None if bonds is None else read_bonds(bonds), names, curve),
+    )
+    today = histories[curve].dates[-1] if date is None else _day(date)
+    return calibrate_date(Evidence(market, today, curve, short_rate, settings))
 
 
 def value(
@@ -82,13 +94,3 @@ def _day(date: datetime.date | str) -> np.datetime64:
         return np.datetime64(cells.date(date, cells.Spelling()))
     except ValueError as error:
         raise InputError(str(error)) from None
-
-
-def _named(known: dict[str, Named], name: str | None, argument: str) -> Named:
-    if name is None and len(known) == 1:
-        return next(iter(known.values()))
-    if name not in known:
-        raise InputError(
-            f"{argument} = {name!r} is not in the table; {suggestion(name or '', known)}"
-        )
-    return known[name]

@@ -15,7 +15,8 @@ from lsrisk.errors import InputError, suggestion
 from lsrisk.market.history import Market
 from lsrisk.tables.locations import filesystem, is_url, shown
 from lsrisk.tables.market import read_curves, read_rates
-from lsrisk.tables.trades import read_trades
+from lsrisk.tables.quotes import on_curves, read_bonds, read_quotes
+from lsrisk.tables.trades import assign_curves, read_trades
 
 NO_CURVE = "model"  # the name under which a model's own curve is reported
 
@@ -45,6 +46,7 @@ def read_inputs(job: Job) -> Inputs:
             return None
 
     curves, rates = read(read_curves, job.market.curves), read(read_rates, job.market.rates)
+    quotes, bonds = read(read_quotes, job.market.quotes), read(read_bonds, job.market.bonds)
     trades = read(read_trades, job.portfolio.trades)
     read(_check_output, job.output.path)
     for key, name, known in (
@@ -56,9 +58,16 @@ def read_inputs(job: Job) -> Inputs:
     if problems or trades is None:
         raise InputError(*problems)
 
-    market = Market(curves or {}, rates or {})
-    book, names = _assign_curves(trades[0], job, market)
-    return Inputs(job, market, book, names, _dates(job, market, names), trades[1])
+    names = list(curves or [job.market.curve or NO_CURVE])
+    default = job.market.curve or (names[0] if len(names) == 1 else "")
+    book = assign_curves(trades[0], names, default)
+    if (book["curve"] == "").all():
+        raise InputError(f"the curves table holds {', '.join(names)}; choose one with market.curve")
+    market = Market(
+        curves or {}, rates or {}, *(on_curves(rows, names, default) for rows in (quotes, bonds))
+    )
+    used = sorted(set(book["curve"].unique()) & set(names)) or [default or names[0]]
+    return Inputs(job, market, book, used, _dates(job, market, used), trades[1])
 
 
 def _check_output(location: str) -> None:
@@ -72,24 +81,6 @@ def _check_output(location: str) -> None:
         raise InputError(f"output.path: {shown(str(existing))} is a file, not a folder")
     if not os.access(existing, os.W_OK):
         raise InputError(f"output.path: {shown(str(existing))} cannot be written")
-
-
-def _assign_curves(book: pd.DataFrame, job: Job, market: Market) -> tuple[pd.DataFrame, list[str]]:
-    known = list(market.curves) or [job.market.curve or NO_CURVE]
-    default = job.market.curve or (known[0] if len(known) == 1 else "")
-    book = book.assign(curve=book["curve"].replace("", default))
-    if (book["curve"] == "").all():
-        raise InputError(f"the curves table holds {', '.join(known)}; choose one with market.curve")
-    for name in set(book["curve"].unique()) - set(known):
-        rows = book[book["curve"] == name]
-        reason = (
-            f"there is no curve '{name}'; {suggestion(name, known)}"
-            if name
-            else "a value is needed, or market.curve"
-        )
-        place = rows["source"] + ", row " + rows["row"].astype(str)
-        book["error"] = book["error"].fillna(place + f", column curve: {reason}")
-    return book, sorted(set(book["curve"].unique()) & set(known)) or [default or known[0]]
 
 
 def _dates(job: Job, market: Market, names: list[str]) -> list[datetime.date]:

@@ -23,6 +23,12 @@ class MarketSettings(Section):
     rates: str | None = Field(
         None, min_length=1, description="The rates table: short-rate history and fixings."
     )
+    quotes: str | None = Field(
+        None, min_length=1, description="The quotes table: caps and swaptions."
+    )
+    bonds: str | None = Field(
+        None, min_length=1, description="The bonds table, for the cross_section estimator."
+    )
     curve: str | None = Field(None, description="The curve of trades that name none.")
     short_rate: str | None = Field(
         None, description="A series of the rates table. Default: the curve's three-month zero rate."
@@ -76,6 +82,8 @@ class Job(Section):
             raise ValueError("market.curves is needed")
         if self.market.curves is None and not self.date:
             raise ValueError("with no market.curves, a date is needed")
+        if self.model.needs_quotes and not self.market.quotes:
+            raise ValueError("this model is fitted to quotes, so market.quotes is needed")
         if self.market.short_rate and not self.market.rates:
             raise ValueError("market.short_rate names a series, so market.rates is needed")
         return self
@@ -107,6 +115,8 @@ def load_job(
     for key, path_key in (
         ("market", "curves"),
         ("market", "rates"),
+        ("market", "quotes"),
+        ("market", "bonds"),
         ("portfolio", "trades"),
         ("output", "path"),
     ):

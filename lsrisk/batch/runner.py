@@ -18,7 +18,7 @@ from lsrisk.batch.tasks import Context
 from lsrisk.errors import InputError
 from lsrisk.tables.locations import Location, without_password
 from lsrisk.tables.results import ResultStore
-from lsrisk.tables.schemas import CALIBRATION, KEY_RATES, NU, VALUATIONS
+from lsrisk.tables.schemas import RESULT_TABLES, TRADE_RESULTS
 from lsrisk.trades.resolve import live_book
 
 Day = datetime.date | str
@@ -57,12 +57,7 @@ def run(
     settings, dates = inputs.job, inputs.dates
     chunks = split_book(inputs.book, np.datetime64(dates[0]), settings.valuation.chunk_size)
     store = ResultStore(settings.output.path)
-    parts = {
-        VALUATIONS.name: len(chunks),
-        KEY_RATES.name: len(chunks),
-        CALIBRATION.name: 1,
-        NU.name: 1,
-    }
+    parts = {schema.name: len(chunks) if schema in TRADE_RESULTS else 1 for schema in RESULT_TABLES}
     manifest = {"lsrisk": __version__, "parts": parts, "job": _echo(inputs)}
 
     totals, calibrations, failures = [], [], pd.DataFrame()

@@ -2,7 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,16 @@ from lsrisk.errors import CalibrationError
 from lsrisk.market.history import Market
 from lsrisk.risk.valuation import Valuation, fail_book, value_book
 from lsrisk.tables.results import ResultStore
-from lsrisk.tables.schemas import CALIBRATION, KEY_RATES, NU, VALUATIONS
+from lsrisk.tables.schema import TableSchema
+from lsrisk.tables.schemas import (
+    CALIBRATION,
+    CURVE_RESULTS,
+    KEY_RATES,
+    NU,
+    QUOTE_FITS,
+    VALUATIONS,
+    VOLATILITIES,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +43,12 @@ class ChunkSummary(NamedTuple):
 
 def calibrate_curve(context: Context, date: datetime.date, curve: str) -> Calibration | str:
     """The calibration, or the reason why there is none."""
-    job, market = context.job, context.market
-    series = market.rates.get(job.market.short_rate or "")
+    job = context.job
     try:
-        return calibrate_date(
-            Evidence(np.datetime64(date), job.model, market.curves.get(curve), series)
+        evidence = Evidence(
+            context.market, np.datetime64(date), curve, job.market.short_rate, job.model
         )
+        return calibrate_date(evidence)
     except CalibrationError as error:
         return str(error)
     except Exception as error:  # one date's surprise must not end a run of thousands
@@ -49,18 +58,22 @@ def calibrate_curve(context: Context, date: datetime.date, curve: str) -> Calibr
 def write_calibrations(
     context: Context, date: datetime.date, curves: list[str], calibrations: list[Calibration | str]
 ) -> pd.DataFrame:
-    rows, pieces = [], []
+    tables: dict[TableSchema, list[pd.DataFrame]] = {schema: [] for schema in CURVE_RESULTS}
     for curve, calibration in zip(curves, calibrations, strict=True):
-        labels: dict[str, Any] = {"date": np.datetime64(date), "curve": curve}
         if isinstance(calibration, str):
-            rows.append({**labels, "status": "failed", "message": calibration})
+            frames = {CALIBRATION: pd.DataFrame([{"status": "failed", "message": calibration}])}
         else:
-            rows.append({**labels, **calibration.row()})
-            pieces.append(calibration.nu().assign(**labels))
-    table = pd.DataFrame(rows)
-    context.store.stage(CALIBRATION, date, 0, table)
-    context.store.stage(NU, date, 0, pd.concat(pieces) if pieces else pd.DataFrame())
-    return table.reindex(columns=CALIBRATION.names)
+            frames = {
+                CALIBRATION: pd.DataFrame([calibration.row()]),
+                NU: calibration.nu(),
+                VOLATILITIES: calibration.volatilities(),
+                QUOTE_FITS: calibration.quote_fits(),
+            }
+        for schema, frame in frames.items():
+            tables[schema].append(frame.assign(date=pd.Timestamp(date), curve=curve))
+    for schema, parts in tables.items():
+        context.store.stage(schema, date, 0, pd.concat(parts) if parts else pd.DataFrame())
+    return pd.concat(tables[CALIBRATION]).reindex(columns=CALIBRATION.names)
 
 
 def value_chunk(

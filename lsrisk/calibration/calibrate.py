@@ -9,10 +9,13 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from lsrisk.arrays import Floats
+from lsrisk.calibration.cross_section import estimate_cross_section
+from lsrisk.calibration.diagnostics import Diagnostics, diagnose
 from lsrisk.calibration.evidence import Estimate, Evidence
-from lsrisk.calibration.fits import FIT_FALLBACKS, fit_curve
+from lsrisk.calibration.fits import fit_curve
 from lsrisk.calibration.fixed import estimate_fixed
 from lsrisk.calibration.moments import estimate_moments
+from lsrisk.calibration.quotes import estimate_from_quotes, with_implied_variance
 from lsrisk.calibration.whole_curve import estimate_from_curves
 from lsrisk.errors import CalibrationError
 from lsrisk.model.curve import DiscountCurve
@@ -21,9 +24,16 @@ from lsrisk.model.two_factor import FittedModel, Model
 ESTIMATORS: dict[str, Callable[[Evidence], Estimate]] = {
     "curve": estimate_from_curves,
     "moments": estimate_moments,
+    "cross_section": estimate_cross_section,
+    "quotes": estimate_from_quotes,
     "fixed": estimate_fixed,
 }
-_ESTIMATOR_FALLBACKS = {"curve": ("moments",), "moments": ("curve",)}
+_ESTIMATOR_FALLBACKS = {
+    "curve": ("moments",),
+    "moments": ("curve",),
+    "cross_section": ("curve", "moments"),
+    "quotes": ("curve", "moments"),
+}
 _NO_CURVE_HORIZON = 100.0
 
 
@@ -37,6 +47,7 @@ class Calibration:
     estimator: str
     fit: str
     fallbacks: tuple[str, ...]
+    diagnostics: Diagnostics
 
     @property
     def model(self) -> Model:
@@ -48,7 +59,26 @@ class Calibration:
 
     @property
     def status(self) -> str:
-        return "fallback" if self.fallbacks else "ok"
+        """`fallback` if anything was substituted or is doubtful, and otherwise `ok`."""
+        return "fallback" if self.message else "ok"
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        return self.diagnostics.doubts
+
+    @property
+    def message(self) -> str | None:
+        return (
+            "; ".join([*self.fallbacks, *(f"doubtful: {doubt}" for doubt in self.doubts)]) or None
+        )
+
+    def volatilities(self) -> pd.DataFrame:
+        """The model's yield volatilities beside the realised ones."""
+        return self.diagnostics.volatilities.copy()
+
+    def quote_fits(self) -> pd.DataFrame:
+        """The day's quotes and bond prices beside the model's."""
+        return self.diagnostics.quote_fits.copy()
 
     @property
     def curve_error(self) -> float | None:
@@ -66,10 +96,13 @@ class Calibration:
             "estimator": self.estimator,
             "fit": self.fit,
             "status": self.status,
-            "message": "; ".join(self.fallbacks) or None,
+            "message": self.message,
+            "fell_back": bool(self.fallbacks),
+            "doubtful": bool(self.doubts),
             "xi": self.estimate.xi,
             "curve_error": self.curve_error,
             **{name: getattr(p, name) for name in names},
+            **self.diagnostics.figures,
         }
         if garch is not None:
             row |= {
@@ -109,19 +142,31 @@ def _calibrate(evidence: Evidence) -> Calibration:
     if curve is None and settings.needs_curve:
         raise CalibrationError(f"there is no curve on {evidence.date}")
     estimator, estimate = _estimate(evidence)
-    fit: str = settings.fit
+    if settings.variance == "implied":
+        try:
+            estimate = with_implied_variance(evidence, estimate)
+        except CalibrationError as error:
+            if settings.parameters and settings.parameters.v is None:
+                raise  # there is no other V to keep
+            evidence.fall_back(f"{error}, so V is not implied")
     while True:
         try:
-            fitted = fit_curve(Model.from_parameters(estimate.parameters), curve, fit)
+            fitted = fit_curve(estimate.model(), curve, evidence.fit)
             break
         except CalibrationError as error:
-            if fit not in FIT_FALLBACKS:
-                raise
-            fit = FIT_FALLBACKS[fit]
-            evidence.fall_back(f"{error}, so the fit is {fit}")
+            evidence.weaken_fit(str(error))
     if settings.strict and evidence.fallbacks:
         raise CalibrationError(f"model.strict forbids this fallback: {evidence.fallbacks[0]}")
-    return Calibration(evidence.date, fitted, estimate, estimator, fit, tuple(evidence.fallbacks))
+    diagnostics = diagnose(evidence, estimator, estimate, fitted)
+    return Calibration(
+        evidence.date,
+        fitted,
+        estimate,
+        estimator,
+        evidence.fit,
+        tuple(evidence.fallbacks),
+        diagnostics,
+    )
 
 
 def _estimate(evidence: Evidence) -> tuple[str, Estimate]:
@@ -132,7 +177,7 @@ def _estimate(evidence: Evidence) -> tuple[str, Estimate]:
             estimate = ESTIMATORS[name](evidence)
         except CalibrationError as error:
             reasons[name] = "; ".join([*evidence.fallbacks, str(error)])
-            evidence.fallbacks.clear()
+            evidence.fallbacks, evidence.fit = [], evidence.settings.fit
             continue
         if reasons:
             evidence.fall_back(

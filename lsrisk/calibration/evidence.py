@@ -1,16 +1,22 @@
 """What an estimator may look at, and what it returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from lsrisk.arrays import Dates, Ints
+from lsrisk.arrays import Bools, Dates, Floats, Ints
+from lsrisk.calibration.fits import FIT_FALLBACKS
 from lsrisk.calibration.garch import FEWEST_CHANGES, GARCH_MODELS, GarchFit, fit_garch
+from lsrisk.calibration.quote_set import QuoteSet
 from lsrisk.calibration.settings import ModelSettings
 from lsrisk.errors import CalibrationError
+from lsrisk.market.bonds import BondPrices
 from lsrisk.market.dates import days_between, month_number
-from lsrisk.market.history import CurveHistory, RateHistory
-from lsrisk.model.two_factor import Parameters
+from lsrisk.market.history import Market, RateHistory
+from lsrisk.model.curve import DiscountCurve
+from lsrisk.model.factor import Factor
+from lsrisk.model.two_factor import ConstantShift, Model, Parameters
 
 SHORT_TENOR = 0.25  # the shortest pillar that long histories have throughout
 _USUAL_FREQUENCIES = np.array([365.0, 252.0, 52.0, 26.0, 12.0, 4.0])
@@ -18,31 +24,96 @@ _USUAL_FREQUENCIES = np.array([365.0, 252.0, 52.0, 26.0, 12.0, 4.0])
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
+    """An estimator may give nu as a path, `nu[i]` up to `knots[i]`, in place of a constant.
+    `at_bounds` names what its search left at the edge of its range."""
+
     parameters: Parameters
     xi: float
     garch: GarchFit | None
+    nu: Floats | None = None
+    knots: Floats | None = None
+    converged: bool = True
+    at_bounds: tuple[str, ...] = ()
+
+    @classmethod
+    def of_factors(
+        cls, x: Factor, y: Factor, displacement: float, xi: float, garch: GarchFit | None
+    ) -> "Estimate":
+        model = Model(x, y, ConstantShift(-displacement))
+        numbers = x.weight, y.weight, x.drift, x.speeds[0], y.drift, y.speeds[-1], model.r, model.v
+        return cls(
+            Parameters(*map(float, (*numbers, displacement))), float(xi), garch, y.speeds, y.knots
+        )
+
+    def model(self) -> Model:
+        model = Model.from_parameters(self.parameters)
+        return (
+            model if self.nu is None or self.knots is None else model.with_nu(self.nu, self.knots)
+        )
 
 
-@dataclass(eq=False)
 class Evidence:
-    """The histories, cut off at `date` on construction so that no estimator can see past it.
+    """One curve's market, cut off at `date` so that no estimator can see past it.
 
-    `fallbacks` collects the reason for each departure from the settings.
+    `fit` is the fit that is still thought to work, and `fallbacks` collects the reason for each
+    departure from the settings.
     """
 
-    date: np.datetime64
-    settings: ModelSettings
-    curves: CurveHistory | None
-    series: RateHistory | None
-    fallbacks: list[str] = field(default_factory=list)
+    def __init__(
+        self,
+        market: Market,
+        date: np.datetime64,
+        curve: str,
+        short_rate: str | None,
+        settings: ModelSettings,
+    ) -> None:
+        def todays(rows: pd.DataFrame | None) -> pd.DataFrame | None:
+            if rows is None:
+                return None
+            return rows[(rows["date"] == date) & (rows["curve"] == curve)].reset_index(drop=True)
 
-    def __post_init__(self) -> None:
-        self.curves = self.curves and self.curves.up_to(self.date)
-        self.series = self.series and self.series.up_to(self.date)
+        curves, series = market.curves.get(curve), market.rates.get(short_rate or "")
+        self.date, self.settings = date, settings
+        self.curves = curves and curves.up_to(date)
+        self.series = series and series.up_to(date)
+        self.quotes, self.bonds = todays(market.quotes), todays(market.bonds)
+        self.fit: str = settings.fit
+        self.fallbacks: list[str] = []
+
+    def weaken_fit(self, reason: str) -> None:
+        """Move on to the next fit, or raise CalibrationError if there is none."""
+        if self.fit not in FIT_FALLBACKS:
+            raise CalibrationError(reason)
+        self.fit = FIT_FALLBACKS[self.fit]
+        self.fall_back(f"{reason}, so the fit is {self.fit}")
+
+    def quote_set(self) -> QuoteSet:
+        if self.quotes is None or self.quotes.empty:
+            raise CalibrationError(f"there are no quotes on {self.date}")
+        return QuoteSet.on(self.quotes, self.date)
+
+    def bond_prices(self) -> BondPrices | None:
+        if self.bonds is None or self.bonds.empty:
+            return None
+        return BondPrices.of_rows(self.bonds, self.date)
 
     def fall_back(self, reason: str) -> None:
         if reason not in self.fallbacks:
             self.fallbacks.append(reason)
+
+    def curve(self) -> DiscountCurve:
+        curve = self.curves.on(self.date) if self.curves else None
+        if curve is None:
+            raise CalibrationError(f"there is no curve on {self.date}")
+        return curve
+
+    def require_history(self, dates: Dates) -> None:
+        if len(dates) <= FEWEST_CHANGES:
+            span = f" ({dates[0]} to {dates[-1]})" if len(dates) else ""
+            raise CalibrationError(
+                f"too little history: {len(dates)} observations{span}, "
+                f"and {FEWEST_CHANGES + 1} are needed"
+            )
 
     def sample(self, dates: Dates) -> Ints:
         """The positions of the observations within the window, at the job's sampling."""
@@ -76,10 +147,12 @@ class Evidence:
 
     def garch(self, history: RateHistory) -> GarchFit:
         """The job's GARCH, or else the other, or else an exponentially weighted variance."""
-        require_history(history.dates, FEWEST_CHANGES + 1)
+        self.require_history(history.dates)
+        skipped = np.diff(history.rates) - regular_changes(history.dates, history.rates)
+        joined = history.rates + np.append(np.cumsum(skipped[::-1])[::-1], 0.0)
         wanted = self.settings.garch
         for model in dict.fromkeys((wanted, *GARCH_MODELS)):
-            fit = fit_garch(history.rates, periods_per_year(history.dates), model)
+            fit = fit_garch(joined, periods_per_year(history.dates), model)
             if fit.converged:
                 break
         if fit.model != wanted:
@@ -87,19 +160,22 @@ class Evidence:
         return fit
 
 
-def require_history(dates: Dates, needed: int) -> None:
-    if len(dates) < needed:
-        span = f" ({dates[0]} to {dates[-1]})" if len(dates) else ""
-        raise CalibrationError(
-            f"too little history: {len(dates)} observations{span}, and {needed} are needed"
-        )
+def regular_changes(dates: Dates, rates: Floats) -> Floats:
+    """Changes between rows, with one across a hole scaled to one period as a random walk's is."""
+    gaps = days_between(dates[:-1], dates[1:])
+    periods = np.where(_is_hole(gaps), gaps / np.median(gaps), 1.0)
+    return (np.diff(rates, axis=0).T / np.sqrt(periods)).T
+
+
+def _is_hole(gaps: Ints) -> Bools:
+    return gaps > max(14, 3 * np.median(gaps))
 
 
 def periods_per_year(dates: Dates) -> float:
     """Observations a year: a customary figure such as 252 or 12 if one is near, else as counted."""
     gaps = days_between(dates[:-1], dates[1:])
     # A hole in the history says nothing about its frequency.
-    counted = 365.25 / gaps[gaps <= 6 * np.median(gaps)].mean()
+    counted = 365.25 / gaps[~_is_hole(gaps)].mean()
     nearest = _USUAL_FREQUENCIES[np.argmin(np.abs(np.log(_USUAL_FREQUENCIES / counted)))]
     return float(nearest if abs(counted / nearest - 1) < 0.1 else counted)
 

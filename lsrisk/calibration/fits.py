@@ -1,20 +1,24 @@
 """The ways in which a model meets today's curve, through nu(t) or the shift."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, least_squares
 
 from lsrisk.arrays import Floats
+from lsrisk.compiled import kernel
 from lsrisk.errors import CalibrationError
 from lsrisk.model.curve import DiscountCurve
+from lsrisk.model.factor import transforms
 from lsrisk.model.two_factor import ConstantShift, CurveShift, FittedModel, Model
 
 _LOWEST_NU, _HIGHEST_NU = -50.0, 10_000.0
 _SMOOTH_TENORS = np.array([1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 20.0, 30.0])
 _VOLATILITY_BUDGET = 0.1
-_CLOSE_ENOUGH = 0.0025  # a yield error that is not worth distorting volatilities for
+_CLOSE_ENOUGH = 0.0075  # a yield error that is not worth distorting volatilities for
 _TIGHT = {"xtol": 1e-14, "ftol": 1e-15, "gtol": 1e-15}
 _RATE_MOVE = 1e-6  # how far vega's step in V moves each factor's share of r
 
@@ -70,26 +74,73 @@ def fit_smooth(model: Model, curve: DiscountCurve) -> Model:
     the model's can spend only about the budget of each yield's loading on y.
     """
     tenors = _SMOOTH_TENORS[: max(np.searchsorted(_SMOOTH_TENORS, curve.tenors[-1], "right"), 1)]
-    knots = np.union1d(tenors[:-1], model.y.knots)
-    prior = model.y.speeds[np.searchsorted(model.y.knots, np.append(0.0, knots), "right")]
-    stiffness = 0.1 * np.hypot(1.0, prior)
+    y, knots = model.y, np.union1d(tenors[:-1], model.y.knots)
+    prior = y.speeds[np.searchsorted(y.knots, np.append(0.0, knots), "right")]
     wanted = _wanted_of_y(model, curve, tenors)
-    loadings = model.y.transform(0.0, tenors).loading
-    initial = (model.y.log_bond(tenors) - wanted) / tenors
-    yield_unit = np.sqrt(_CLOSE_ENOUGH**2 + np.mean(initial**2))
-
-    def residuals(moves: Floats) -> Floats:
-        bond = replace(model.y, speeds=prior + stiffness * moves, knots=knots).transform(
-            0.0, tenors
-        )
-        errors = (-bond.level - bond.loading * model.y.state - wanted) / (tenors * yield_unit)
-        distortions = np.log(bond.loading / loadings) / _VOLATILITY_BUDGET
-        return np.concatenate([errors, distortions, np.diff(moves), 0.5 * moves])
-
-    solution = least_squares(residuals, np.zeros(len(prior)), "3-point", method="lm", **_TIGHT)
+    initial = (y.log_bond(tenors) - wanted) / tenors
+    problem = _SmoothProblem(
+        (float(y.weight), float(y.drift), float(y.state)),
+        prior,
+        0.1 * np.hypot(1.0, prior),
+        knots,
+        tenors.copy(),
+        wanted,
+        y.transform(0.0, tenors).loading,
+        float(np.sqrt(_CLOSE_ENOUGH**2 + np.mean(initial**2))),
+    )
+    start = np.zeros(len(prior))
+    if not np.isfinite(_smooth_residuals(start, problem)).all():
+        raise CalibrationError("the model's bond prices overflow")
+    solution = least_squares(
+        _smooth_residuals, start, _smooth_jacobian, method="lm", args=(problem,), **_TIGHT
+    )
     if not solution.success:
         raise CalibrationError("the search for a smooth nu(t) did not converge")
-    return model.with_nu(prior + stiffness * solution.x, knots).shifted_onto(curve)
+    return model.with_nu(prior + problem.stiffness * solution.x, knots).shifted_onto(curve)
+
+
+class _SmoothProblem(NamedTuple):
+    """y's weight, drift and state; nu(t) is `prior` + `stiffness` x the moves that are sought."""
+
+    factor: tuple[float, float, float]
+    prior: Floats
+    stiffness: Floats
+    knots: Floats
+    tenors: Floats
+    wanted: Floats
+    loadings: Floats
+    yield_unit: float
+
+
+@kernel
+def _smooth_residuals(moves: Floats, problem: _SmoothProblem) -> Floats:
+    (weight, drift, state), tenors = problem.factor, problem.tenors
+    speeds = problem.prior + problem.stiffness * moves
+    bond = transforms(weight, drift, speeds, problem.knots, np.zeros(len(tenors)), tenors)
+    residuals = np.empty(2 * (len(tenors) + len(moves)))
+    for i in range(len(tenors)):
+        error = -bond[0, i] - bond[1, i] * state - problem.wanted[i]
+        residuals[2 * i] = error / (tenors[i] * problem.yield_unit)
+        residuals[2 * i + 1] = math.log(bond[1, i] / problem.loadings[i]) / _VOLATILITY_BUDGET
+    for piece in range(len(moves)):
+        row = 2 * (len(tenors) + piece)
+        residuals[row] = 0.5 * moves[piece]
+        residuals[row + 1] = moves[piece] - moves[max(piece - 1, 0)]
+    return residuals
+
+
+def _smooth_jacobian(moves: Floats, problem: _SmoothProblem) -> Floats:
+    """Central differences, several times quicker than SciPy's general ones."""
+    steps = 1e-5 * np.eye(len(moves))
+    return (
+        np.transpose(
+            [
+                _smooth_residuals(moves + s, problem) - _smooth_residuals(moves - s, problem)
+                for s in steps
+            ]
+        )
+        / 2e-5
+    )
 
 
 def fit_forward(model: Model, curve: DiscountCurve) -> Model:
@@ -107,13 +158,17 @@ FITS: dict[str, Callable[[Model, DiscountCurve], Model]] = {
 FIT_FALLBACKS = {"exact": "smooth", "constant": "smooth", "smooth": "shift"}
 
 
-def fit_curve(model: Model, curve: DiscountCurve | None, fit: str) -> FittedModel:
+def fitter(curve: DiscountCurve | None, fit: str) -> Callable[[Model], Model]:
     if fit == "none":
-        return _with_neighbours(model, curve, lambda each: each)
+        return lambda model: model
     if curve is None:
         raise CalibrationError(f'fit = "{fit}" needs a curve')
+    return lambda model: FITS[fit](model, curve)
+
+
+def fit_curve(model: Model, curve: DiscountCurve | None, fit: str) -> FittedModel:
     with np.errstate(over="ignore"):
-        return _with_neighbours(model, curve, lambda each: FITS[fit](each, curve))
+        return _with_neighbours(model, curve, fitter(curve, fit))
 
 
 def refitted(model: Model) -> FittedModel:

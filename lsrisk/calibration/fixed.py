@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from lsrisk.calibration.evidence import Estimate, Evidence
+from lsrisk.calibration.moments import DISPLACEMENT
 from lsrisk.errors import CalibrationError
 from lsrisk.model.two_factor import Parameters
 
@@ -15,6 +16,9 @@ def estimate_fixed(evidence: Evidence) -> Estimate:
     if given is None:
         raise CalibrationError("no parameters are given")
     r, v, garch = given.r, given.v, None
+    if v is None and evidence.settings.variance == "implied":
+        r = float(evidence.short_rates().rates[-1]) if r is None else r
+        v = (r if r > 0 else DISPLACEMENT) * math.sqrt(given.alpha * given.beta)  # only a start
     if r is None or v is None:
         history = evidence.short_rates()
         if v is None:

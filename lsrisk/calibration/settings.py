@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from lsrisk.settings import Section
 
-Estimator = Literal["curve", "moments", "fixed"]
+Estimator = Literal["curve", "moments", "cross_section", "quotes", "fixed"]
 Fit = Literal["smooth", "exact", "constant", "shift", "forward", "none"]
 Garch = Literal["longstaff_schwartz", "hordahl"]
 Sampling = Literal["observed", "weekly", "monthly"]
@@ -41,6 +41,9 @@ class ModelSettings(Section):
 
     estimator: Estimator = Field("curve", description="Source of the stationary parameters.")
     fit: Fit = Field("smooth", description="How the model meets the day's curve.")
+    variance: Literal["garch", "implied"] = Field(
+        "garch", description="implied solves V alone from the quotes."
+    )
     garch: Garch = Field("longstaff_schwartz", description="The model that gives V.")
     sampling: Sampling = Field(
         "observed", description="Use every observation, or each week's or month's last."
@@ -52,13 +55,19 @@ class ModelSettings(Section):
     parameters: FixedParameters | None = None
 
     @model_validator(mode="after")
-    def _parameters_go_with_fixed(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.estimator == "fixed" and self.parameters is None:
             raise ValueError('estimator = "fixed" needs a [model.parameters] table')
         if self.estimator != "fixed" and self.parameters is not None:
             raise ValueError('[model.parameters] would be ignored; set estimator = "fixed"')
+        if self.estimator == "quotes" and self.variance == "implied":
+            raise ValueError('estimator = "quotes" already fits V; imply it with another estimator')
         return self
 
     @property
     def needs_curve(self) -> bool:
-        return self.fit != "none" or self.estimator == "curve"
+        return self.fit != "none" or self.estimator in ("curve", "quotes")
+
+    @property
+    def needs_quotes(self) -> bool:
+        return self.estimator == "quotes" or self.variance == "implied"

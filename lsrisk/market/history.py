@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from lsrisk.arrays import Dates, Floats, Ints
 from lsrisk.model.curve import DiscountCurve
@@ -39,6 +40,16 @@ class CurveHistory:
             self.discount_factors[:end],
         )
 
+    def since(self, date: np.datetime64) -> "CurveHistory":
+        first = int(np.searchsorted(self.dates, date))
+        start = self.offsets[first]
+        return CurveHistory(
+            self.dates[first:],
+            self.offsets[first:] - start,
+            self.tenors[start:],
+            self.discount_factors[start:],
+        )
+
     def on(self, date: np.datetime64) -> DiscountCurve | None:
         i = int(np.searchsorted(self.dates, date))
         if i == len(self.dates) or self.dates[i] != date:
@@ -67,6 +78,8 @@ class CurveHistory:
 class Market:
     curves: dict[str, CurveHistory] = field(default_factory=dict)
     rates: dict[str, RateHistory] = field(default_factory=dict)
+    quotes: pd.DataFrame | None = None
+    bonds: pd.DataFrame | None = None
 
     def fixings(self, series: str, dates: Dates) -> Floats:
         """The series on exactly these dates, and NaN where it has no value."""

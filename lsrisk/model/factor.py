@@ -73,7 +73,7 @@ class Factor:
     def transform(self, start: ArrayLike, end: ArrayLike) -> Transform:
         starts, ends = np.broadcast_arrays(floats(start), floats(end))
         return Transform(
-            *_transforms(
+            *transforms(
                 float(self.weight),
                 float(self.drift),
                 floats(self.speeds),
@@ -132,7 +132,7 @@ def _chain(drift: float, earlier: _Four, later: _Four) -> _Four:
 
 
 @kernel
-def _transforms(
+def transforms(
     weight: float, drift: float, speeds: Floats, knots: Floats, starts: Floats, ends: Floats
 ) -> Floats:
     result = np.empty((4, len(ends)))

@@ -148,6 +148,16 @@ class Model:
         """Today's price of a discount bond."""
         return np.exp(self.log_discount(maturity))
 
+    def yield_volatility(self, horizon: float, tenors: ArrayLike) -> Floats:
+        """The annual normal volatility of zero yields, from today to `horizon`."""
+        lives = floats(tenors)
+        variance = sum(
+            factor.transform(horizon, horizon + lives).loading ** 2
+            * factor.forward_law(horizon).variance
+            for factor in (self.x, self.y)
+        )
+        return np.sqrt(variance / horizon) / lives
+
     def log_discount(self, maturity: ArrayLike) -> Floats:
         times, repeat = np.unique(floats(maturity), return_inverse=True)
         logs = self.x.log_bond(times) + self.y.log_bond(times) - self.shift.integral(times)

@@ -23,7 +23,7 @@ def normal_vols(book: ResolvedBook, pv: Floats) -> Floats:
     groups = run_offsets(claims.trade[open_])
     trades = claims.trade[open_][groups[:-1]]
     vols = np.full(len(pv), np.nan)
-    deviation = (book.annuity * np.sqrt(claims.expiry))[open_]
+    deviation = (np.abs(book.strike_slope) * np.sqrt(claims.expiry))[open_]
     vols[trades] = _solve(groups, np.abs(book.underlying[open_]), deviation, time_value[trades])
     return vols
 

@@ -26,12 +26,24 @@ class Sensitivities:
     errors: dict[int, str]
 
 
+def _in_engine_order(claims: Claims) -> Claims:
+    return claims.take(np.lexsort((horizons(claims), claims.expiry)))
+
+
+def present_values(engine: Engine, model: Model, claims: Claims, trades: int) -> Floats:
+    """Values alone, per unit of notional."""
+    claims = _in_engine_order(claims)
+    payoffs, _, log_discount = expand(model, claims)
+    forward = expectations(engine, model, payoffs)[0].payoff[:, 0]
+    return sum_by(claims.trade, np.exp(log_discount) * forward, trades)
+
+
 def sensitivities(
     engine: Engine, fitted: FittedModel, claims: Claims, trades: int
 ) -> Sensitivities:
     model = fitted.model
     tenors = STANDARD_TENORS if fitted.curve is None else fitted.curve.tenors
-    claims = claims.take(np.lexsort((horizons(claims), claims.expiry)))
+    claims = _in_engine_order(claims)
     with np.errstate(all="ignore"):
         expansion = expand(model, claims)
         expected, engine_error = expectations(engine, model, expansion.payoffs)

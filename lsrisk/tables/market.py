@@ -14,7 +14,8 @@ from lsrisk.market.yields import bootstrap_par_yields
 from lsrisk.tables import cells
 from lsrisk.tables.cells import Spelling
 from lsrisk.tables.reader import RawTable, abridged
-from lsrisk.tables.schemas import CURVES, RATES, Source, TableSchema
+from lsrisk.tables.schema import Source, TableSchema
+from lsrisk.tables.schemas import CURVES, RATES
 
 CURVE_KEYS = ["curve", "date", "tenor"]
 RATE_KEYS = ["series", "date"]
@@ -41,7 +42,7 @@ def read_rates(source: Source) -> dict[str, RateHistory]:
 
 
 def curve_rows(source: Source) -> pd.DataFrame:
-    numbers = {
+    numbers: dict[str, Callable[..., float]] = {
         "tenor": _tenor,
         "discount_factor": _discount_factor,
         "zero_rate": cells.rate,

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from lsrisk.errors import StorageError
 from lsrisk.tables.locations import filesystem, shown
-from lsrisk.tables.schemas import TableSchema
+from lsrisk.tables.schema import TableSchema
 
 
 def write_parquet(schema: TableSchema, frame: pd.DataFrame, location: str) -> None:

@@ -14,7 +14,8 @@ import pyarrow.dataset as ds
 from lsrisk.errors import InputError, StorageError, suggestion
 from lsrisk.tables.locations import Location, absolute, filesystem, shown
 from lsrisk.tables.parquet import write_bytes, write_parquet
-from lsrisk.tables.schemas import RESULT_TABLES, VERSION_KEY, TableSchema
+from lsrisk.tables.schema import VERSION_KEY, TableSchema
+from lsrisk.tables.schemas import RESULT_TABLES
 
 _OWN_FILE = re.compile(r".*/part-\d{5,}\.parquet")
 

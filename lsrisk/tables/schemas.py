@@ -1,86 +1,6 @@
 """Every table's columns, units and format version. `schemas/` is generated from these."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
-
-import pandas as pd
-import pyarrow as pa
-
-from lsrisk.errors import InputError, nearest
-from lsrisk.tables.locations import Location, absolute, table_files
-from lsrisk.tables.reader import RawTable, from_frame, read_table
-
-Source = Location | pd.DataFrame
-
-VERSION_KEY = b"lsrisk.format_version"
-
-_ARROW = {
-    "date": pa.date32(),
-    "text": pa.string(),
-    "number": pa.float64(),
-    "integer": pa.int64(),
-    "boolean": pa.bool_(),
-}
-
-
-class Column(NamedTuple):
-    name: str
-    type: Literal["date", "text", "number", "integer", "boolean"]
-    unit: str
-    description: str
-    required: bool = True
-
-
-@dataclass(frozen=True)
-class TableSchema:
-    name: str
-    format_version: int
-    description: str
-    columns: tuple[Column, ...]
-
-    @property
-    def names(self) -> list[str]:
-        return [column.name for column in self.columns]
-
-    @property
-    def required(self) -> list[str]:
-        return [column.name for column in self.columns if column.required]
-
-    def read(self, source: Source) -> Iterator[RawTable]:
-        """The data frame, the file, or each file of the folder, with its columns checked."""
-        if isinstance(source, pd.DataFrame):
-            yield self._checked(from_frame(self.name, source))
-            return
-        for file in table_files(absolute(source)):
-            expected = f"the columns {', '.join(self.required)}"
-            yield self._checked(read_table(file, self._is_header, expected))
-
-    def _is_header(self, names: list[str]) -> bool:
-        return len(set(names) & set(self.names)) >= 2
-
-    def _checked(self, table: RawTable) -> RawTable:
-        missing = [name for name in self.required if name not in table.frame]
-        others = [name for name in table.frame.columns if name not in self.names]
-        problems = []
-        for name in missing:
-            near = f"; is it '{other}'?" if (other := nearest(name, others)) else ""
-            problems.append(f"{table.name}: the {self.name} table needs a column '{name}'{near}")
-        if problems:
-            raise InputError(*problems)
-        return table
-
-    def to_arrow(self, frame: pd.DataFrame) -> pa.Table:
-        """The frame in this schema. NaN becomes null, as does a column that the frame lacks."""
-        arrays = {}
-        for column in self.columns:
-            kind = _ARROW[column.type]
-            if column.name in frame and frame[column.name].notna().any():
-                arrays[column.name] = pa.array(frame[column.name], from_pandas=True).cast(kind)
-            else:
-                arrays[column.name] = pa.nulls(len(frame), kind)
-        return pa.table(arrays, metadata={VERSION_KEY: str(self.format_version)})
-
+from lsrisk.tables.schema import Column, TableSchema
 
 _DATE = Column("date", "date", "", "The valuation date.")
 _CURVE = Column("curve", "text", "", "The curve's name.")
@@ -156,6 +76,43 @@ TRADES = TableSchema(
         Column(
             "index", "text", "", "The series of the rates table that holds past fixings.", False
         ),
+        Column("curve", "text", "", "Default: the job's market.curve, or the only curve.", False),
+    ),
+)
+QUOTES = TableSchema(
+    "quotes",
+    1,
+    "Cap, floor and swaption quotes. A row needs exactly one of its three values.",
+    (
+        Column("date", "date", "", "The date of the quote."),
+        Column("type", "text", "", "cap, floor or swaption."),
+        Column("trade_id", "text", "", "A label. Default: the type, start and end.", False),
+        Column("notional", "number", "currency", "What the price is for. Default: 1.", False),
+        Column("strike", "text", "decimal", "Default: ATM.", False),
+        Column("side", "text", "", "Of a swaption. Default: payer.", False),
+        *(
+            column
+            for column in TRADES.columns
+            if column.name
+            in ("start", "end", "frequency", "exercise", "day_count", "calendar", "curve")
+        ),
+        Column("normal_vol", "number", "decimal a root year", "Flat Bachelier volatility.", False),
+        Column("black_vol", "number", "decimal a root year", "Flat lognormal volatility.", False),
+        Column("price", "number", "currency", "Present value of a long position.", False),
+    ),
+)
+BONDS = TableSchema(
+    "bonds",
+    1,
+    "Bill and bond prices. A row needs exactly one of its two prices.",
+    (
+        Column("date", "date", "", "The date of the price, and of settlement."),
+        Column("maturity", "date", "", "The date of the last payment."),
+        Column("coupon", "number", "decimal a year", "Default: 0, a bill.", False),
+        Column("frequency", "text", "", "Of the coupons. Default: 6M.", False),
+        Column("price", "number", "per 100", "Without accrued interest.", False),
+        Column("dirty_price", "number", "per 100", "With accrued interest.", False),
+        Column("bond_id", "text", "", "A label. Default: the maturity.", False),
         Column("curve", "text", "", "Default: the job's market.curve, or the only curve.", False),
     ),
 )
@@ -245,8 +202,15 @@ CALIBRATION = TableSchema(
         _CURVE,
         Column("estimator", "text", "", "The estimator really used."),
         Column("fit", "text", "", "The fit really used."),
-        Column("status", "text", "", "ok, fallback or failed."),
-        Column("message", "text", "", "The reason for each fallback, or for the failure."),
+        Column(
+            "status",
+            "text",
+            "",
+            "ok; fallback, if anything was substituted or is doubtful; or failed.",
+        ),
+        Column("message", "text", "", "Each fallback and doubt, or the reason for the failure."),
+        Column("fell_back", "boolean", "", "Whether anything was substituted."),
+        Column("doubtful", "boolean", "", "Whether a diagnostic gives reason for doubt."),
         Column("alpha", "number", "", "Weight of x in r."),
         Column("beta", "number", "", "Weight of y in r."),
         Column("gamma", "number", "", "Constant drift of x."),
@@ -263,6 +227,34 @@ CALIBRATION = TableSchema(
         Column("displacement", "number", "decimal a year", "Added to the observed short rate."),
         Column(
             "curve_error", "number", "", "Largest relative error in a pillar's discount factor."
+        ),
+        Column("converged", "boolean", "", "Whether the estimator's search converged."),
+        Column("at_bounds", "text", "", "What the search left at the edge of its range."),
+        Column("feller_x", "number", "", "2 gamma. Under 1, x reaches zero."),
+        Column("feller_y", "number", "", "2 eta. Under 1, y reaches zero."),
+        Column(
+            "limit_distance",
+            "number",
+            "",
+            "From V / r to the nearer of alpha and beta, over their gap.",
+        ),
+        Column(
+            "largest_shift",
+            "number",
+            "decimal a year",
+            "Largest gap at a pillar between the market's yield and the model's own.",
+        ),
+        Column("long_run_r_mean", "number", "decimal a year", "Real-world, less the displacement."),
+        Column("long_run_r_std", "number", "decimal a year", "Real-world standard deviation."),
+        Column("long_run_v_mean", "number", "decimal squared a year", "Real-world."),
+        Column(
+            "long_run_v_std", "number", "decimal squared a year", "Real-world standard deviation."
+        ),
+        Column(
+            "quote_error",
+            "number",
+            "decimal a root year",
+            "Root mean square error in the quotes' normal volatilities.",
         ),
         Column("garch", "text", "", "The variance model really used."),
         Column("garch_converged", "boolean", "", "Whether its likelihood was maximised."),
@@ -285,6 +277,47 @@ NU = TableSchema(
         Column("nu", "number", "a year", "The speed."),
     ),
 )
+VOLATILITIES = TableSchema(
+    "volatilities",
+    1,
+    "Normal volatilities of zero yields: the model's beside the realised ones.",
+    (
+        _DATE,
+        _CURVE,
+        Column("tenor", "number", "years", "Of the yield."),
+        Column("model", "number", "decimal a root year", "Over the coming quarter."),
+        Column(
+            "realised_year",
+            "number",
+            "decimal a root year",
+            "Over the past year; null with no history.",
+        ),
+        Column(
+            "realised_quarter", "number", "decimal a root year", "Over the past quarter; likewise."
+        ),
+    ),
+)
+QUOTE_FITS = TableSchema(
+    "quote_fits",
+    1,
+    "Market against model, for each of the date's quotes and bond prices.",
+    (
+        _DATE,
+        _CURVE,
+        Column("quote_id", "text", "", "The quote's trade_id or bond_id."),
+        Column("type", "text", "", "cap, floor, swaption or bond."),
+        Column("strike", "number", "decimal", "With ATM worked out."),
+        Column("quoted_as", "text", "", "normal_vol, black_vol or price."),
+        Column("market", "number", "as quoted", "The quote."),
+        Column(
+            "model", "number", "as quoted", "Null if no Black volatility gives the model's value."
+        ),
+        Column("market_normal_vol", "number", "decimal a root year", "Of an option."),
+        Column("model_normal_vol", "number", "decimal a root year", "Of an option."),
+    ),
+)
 
-INPUT_TABLES = (CURVES, RATES, TRADES)
-RESULT_TABLES = (VALUATIONS, KEY_RATES, CALIBRATION, NU)
+INPUT_TABLES = (CURVES, RATES, TRADES, QUOTES, BONDS)
+TRADE_RESULTS = (VALUATIONS, KEY_RATES)
+CURVE_RESULTS = (CALIBRATION, NU, VOLATILITIES, QUOTE_FITS)
+RESULT_TABLES = (*TRADE_RESULTS, *CURVE_RESULTS)

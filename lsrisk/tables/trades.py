@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from lsrisk.errors import InputError, nearest
+from lsrisk.errors import InputError, nearest, suggestion
 from lsrisk.market.calendars import CALENDARS
 from lsrisk.market.dates import DAY_COUNTS
 from lsrisk.tables import cells
 from lsrisk.tables.cells import Spelling, Tenor
 from lsrisk.tables.reader import RawTable
-from lsrisk.tables.schemas import TRADES, Source
+from lsrisk.tables.schema import Source, TableSchema
+from lsrisk.tables.schemas import TRADES
 from lsrisk.trades.instruments import INSTRUMENTS
 
 _FREQUENCIES = {"annual": 12, "yearly": 12, "semiannual": 6, "quarterly": 3, "monthly": 1}
@@ -44,8 +45,8 @@ def read_trades(source: Source) -> tuple[pd.DataFrame, list[str]]:
     """The book, and remarks on the files that do not stop a run."""
     frames, notes = [], []
     for table in TRADES.read(source):
-        notes += table.notes + _unused_columns(table)
-        frames.append(_terms(table))
+        notes += table.notes + unused_columns(table, TRADES)
+        frames.append(trade_terms(table))
     book = pd.concat(frames, ignore_index=True)
     if book.empty:
         raise InputError(f"{table.name}: there are no trades")
@@ -59,9 +60,24 @@ def read_trades(source: Source) -> tuple[pd.DataFrame, list[str]]:
     return book, notes
 
 
-def _unused_columns(table: RawTable) -> list[str]:
-    unused = [name for name in table.frame.columns if name not in TRADES.names]
-    absent = [name for name in TRADES.names if name not in table.frame]
+def assign_curves(rows: pd.DataFrame, known: list[str], default: str) -> pd.DataFrame:
+    """Give rows that name no curve the default one, and an error to those left without one."""
+    rows = rows.assign(curve=rows["curve"].replace("", default))
+    for name in set(rows["curve"].unique()) - set(known):
+        lost = rows[rows["curve"] == name]
+        reason = (
+            f"there is no curve '{name}'; {suggestion(name, known)}"
+            if name
+            else "a value is needed, or market.curve"
+        )
+        place = lost["source"] + ", row " + lost["row"].astype(str)
+        rows["error"] = rows["error"].fillna(place + f", column curve: {reason}")
+    return rows
+
+
+def unused_columns(table: RawTable, schema: TableSchema) -> list[str]:
+    unused = [name for name in table.frame.columns if name not in schema.names]
+    absent = [name for name in schema.names if name not in table.frame]
     # Ignoring a misspelt column would value every trade on a default.
     misspelt = [
         f"{table.name}: column '{name}' is not known; did you mean '{meant}'? If not, rename it"
@@ -73,7 +89,7 @@ def _unused_columns(table: RawTable) -> list[str]:
     return [f"{table.name}: columns not used: {', '.join(unused)}"] if unused else []
 
 
-def _terms(table: RawTable) -> pd.DataFrame:
+def trade_terms(table: RawTable) -> pd.DataFrame:
     table.learn_spelling(["notional", "strike"], ["start", "end"])
     spelling = table.spelling
     for column in (*TRADES.required, "strike"):
@@ -100,7 +116,7 @@ def _terms(table: RawTable) -> pd.DataFrame:
     table.fault(early & (has_exercise > 0), "exercise", "only european exercise is supported")
     table.fault(early & known & (has_exercise == 0), "exercise", "only a swaption can have one")
 
-    frequency = table.parse("frequency", _frequency, Tenor(0, 0), np.int64)
+    frequency = table.parse("frequency", frequency_of, Tenor(0, 0), np.int64)
     frequency[~frequency.any(axis=1), 0] = months[~frequency.any(axis=1)]
     frequency[months == 0] = 0
     strike = table.parse("strike", partial(_strike, spelling=spelling), (0.0, 0.0), np.float64)
@@ -175,7 +191,7 @@ def _strike(cell: object, spelling: Spelling) -> tuple[float, float]:
     return cells.rate(cell, spelling), 0.0
 
 
-def _frequency(cell: object) -> Tenor:
+def frequency_of(cell: object) -> Tenor:
     if months := _FREQUENCIES.get(cells.word_key(cell).replace("ually", "ual")):
         return Tenor(months, 0)
     tenor = cells.tenor(cell)

@@ -32,13 +32,13 @@ class LiveBook:
 
 @dataclass(frozen=True, eq=False)
 class ResolvedBook:
-    """`underlying` is each claim's value without its floor, and `annuity` that value's slope in
-    the strike, both per unit of notional. `strike` is by trade, and NaN for an ATM one with no
+    """`underlying` is each claim's value without its floor, and `strike_slope` that value's slope
+    in the strike, both per unit notional. `strike` is by trade, and NaN for an ATM one with no
     claims left."""
 
     claims: Claims
     underlying: Floats
-    annuity: Floats
+    strike_slope: Floats
     strike: Floats
 
 
@@ -147,4 +147,4 @@ def resolve(book: pd.DataFrame, periods: LivePeriods, model: Model) -> ResolvedB
         )
     strike = book["strike"].to_numpy() + np.where(book["atm"], forward, 0.0)
     struck = replace(claims, amount=claims.amount + per_strike * strike[claims.trade][claim])
-    return ResolvedBook(struck, unstruck + slope * strike[claims.trade], np.abs(slope), strike)
+    return ResolvedBook(struck, unstruck + slope * strike[claims.trade], slope, strike)

@@ -16,7 +16,8 @@ from lsrisk.batch.inputs import read_inputs
 from lsrisk.batch.job import load_job
 from lsrisk.examples.synthetic import synthetic_curves
 from lsrisk.tables.results import ResultStore
-from lsrisk.tables.schemas import RESULT_TABLES, VALUATIONS, VERSION_KEY
+from lsrisk.tables.schema import VERSION_KEY
+from lsrisk.tables.schemas import RESULT_TABLES, VALUATIONS
 from tests.support import CASES, mixed_book
 
 FIGURES = ["pv", "d_r", "d_v", "d_rr", "d_rv", "d_vv", "vega", "dv01"]

@@ -1,0 +1,116 @@
+"""One day's cap and swaption quotes, set against a model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from lsrisk.arrays import Floats, sum_by
+from lsrisk.engines.analytic import AnalyticEngine
+from lsrisk.errors import CalibrationError
+from lsrisk.market.history import Market
+from lsrisk.model.two_factor import Model
+from lsrisk.risk.normal_vol import normal_vols
+from lsrisk.risk.sensitivities import present_values
+from lsrisk.trades.instruments import LivePeriods
+from lsrisk.trades.resolve import ResolvedBook, live_book, resolve
+
+_BLACK_RANGE = 1e-6, 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class QuoteSet:
+    """`book` holds the quoted trades, with the columns `quoted_as` and `quote`.
+
+    Every kind of quote is compared as a normal volatility, which weighs them all alike.
+    """
+
+    book: pd.DataFrame
+    periods: LivePeriods
+
+    @classmethod
+    def on(cls, rows: pd.DataFrame, today: np.datetime64) -> "QuoteSet":
+        live = live_book(rows, today, Market())
+        if live.errors:
+            raise CalibrationError(f"a quote cannot be used: {live.errors[min(live.errors)]}")
+        return cls(rows, live.periods)
+
+    def volatilities(self, model: Model) -> tuple[Floats, Floats]:
+        """The market's normal volatilities and the model's, both on the model's discount curve."""
+        resolved = resolve(self.book, self.periods, model)
+        pv = present_values(AnalyticEngine(), model, resolved.claims, len(self.book))
+        return self._market_vols(resolved), normal_vols(resolved, pv)
+
+    def market_volatilities(self, model: Model) -> Floats:
+        """Raises CalibrationError for a quote that has none on the model's discount curve."""
+        vols = self._market_vols(resolve(self.book, self.periods, model))
+        if not (vols > 0).all():
+            row = self.book.iloc[int(np.argmin(vols > 0))]
+            why = {
+                "price": "its price is not above the intrinsic value",
+                "black_vol": "Black's formula needs a positive strike and forward rate",
+                "normal_vol": "it has nothing left to fix",
+            }[row["quoted_as"]]
+            raise CalibrationError(
+                f"a quote cannot be used: {row['source']}, row {row['row']}: {why}"
+            )
+        return vols
+
+    def _market_vols(self, resolved: ResolvedBook) -> Floats:
+        kind, quote = self.book["quoted_as"].to_numpy(), self.book["quote"].to_numpy()
+        pv = np.where(
+            kind == "price",
+            quote / self.book["notional"].to_numpy(),
+            _black_values(resolved, quote),
+        )
+        # The value that stands in for a normal quote only shows whether it has a volatility.
+        vols = normal_vols(resolved, np.where(kind == "normal_vol", 1e3, pv))
+        return np.where((kind == "normal_vol") & (vols > 0), quote, vols)
+
+    def table(self, model: Model) -> pd.DataFrame:
+        """Rows of the `quote_fits` table."""
+        resolved = resolve(self.book, self.periods, model)
+        pv = present_values(AnalyticEngine(), model, resolved.claims, len(self.book))
+        kind, vols = self.book["quoted_as"].to_numpy(), normal_vols(resolved, pv)
+        quoted = np.where(kind == "price", pv * self.book["notional"].to_numpy(), vols)
+        for row in np.flatnonzero(kind == "black_vol").tolist():
+            quoted[row] = _black_vol(resolved, row, pv[row])
+        return pd.DataFrame(
+            {
+                "quote_id": self.book["trade_id"],
+                "type": self.book["type"],
+                "strike": resolved.strike,
+                "quoted_as": kind,
+                "market": self.book["quote"],
+                "model": quoted,
+                "market_normal_vol": self._market_vols(resolved),
+                "model_normal_vol": vols,
+            }
+        )
+
+
+def _black_values(book: ResolvedBook, vols: Floats) -> Floats:
+    """Each trade at its flat Black volatility; NaN where a strike or forward is not positive."""
+    claims = book.claims
+    strike, side = book.strike[claims.trade], -np.sign(book.strike_slope)
+    forward = strike - book.underlying / book.strike_slope
+    deviation = vols[claims.trade] * np.sqrt(claims.expiry)
+    with np.errstate(all="ignore"):
+        upper = (np.log(forward) - np.log(strike)) / deviation + deviation / 2
+        value = -book.strike_slope * (
+            forward * ndtr(side * upper) - strike * ndtr(side * (upper - deviation))
+        )
+    value = np.where(claims.expiry > 0, value, np.maximum(book.underlying, 0.0))
+    return sum_by(claims.trade, value, len(vols))
+
+
+def _black_vol(book: ResolvedBook, trade: int, pv: float) -> float:
+    """NaN if no Black volatility gives the value, as when it is above the forward's."""
+
+    def error(vol: float) -> float:
+        return float(_black_values(book, np.full(len(book.strike), vol))[trade] - pv)
+
+    low, high = _BLACK_RANGE
+    return brentq(error, low, high, xtol=1e-14) if error(low) < 0 < error(high) else np.nan

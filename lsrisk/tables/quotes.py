@@ -1,0 +1,148 @@
+"""The quotes and bonds tables: the prices that some estimators are fitted to."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lsrisk.errors import InputError
+from lsrisk.tables import cells
+from lsrisk.tables.cells import Spelling
+from lsrisk.tables.market import dated_rows
+from lsrisk.tables.reader import RawTable, abridged
+from lsrisk.tables.schema import Source, TableSchema
+from lsrisk.tables.schemas import BONDS, QUOTES
+from lsrisk.tables.trades import assign_curves, frequency_of, trade_terms, unused_columns
+from lsrisk.trades.instruments import INSTRUMENTS
+
+
+def read_quotes(source: Source) -> pd.DataFrame:
+    """A book of the quoted trades, with each one's `date`, `quoted_as` and `quote`."""
+    return _rows(QUOTES, source, _quotes)
+
+
+def read_bonds(source: Source) -> pd.DataFrame:
+    return _rows(BONDS, source, _bonds)
+
+
+def on_curves(rows: pd.DataFrame | None, known: list[str], default: str) -> pd.DataFrame | None:
+    """The rows, each with its curve. One without is an error: it might be meant for any curve."""
+    if rows is None:
+        return None
+    rows = assign_curves(rows.assign(error=pd.Series(dtype="string")), known, default)
+    if problems := rows["error"].dropna().tolist():
+        raise InputError(*abridged(problems))
+    return rows
+
+
+def _rows(
+    schema: TableSchema, source: Source, parse: Callable[[RawTable], pd.DataFrame]
+) -> pd.DataFrame:
+    frames = []
+    problems: list[str] = []
+    for table in schema.read(source):
+        unused_columns(table, schema)
+        frames.append(parse(table))
+        problems += table.messages().values()
+    if problems:
+        raise InputError(*abridged(problems))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _one_of(
+    table: RawTable, meanings: dict[str, Callable[[object], float]]
+) -> tuple[list[str], pd.Series]:
+    """Which of the columns each row fills, and its value."""
+    filled = np.array([table.filled(column) for column in meanings])
+    table.fault(filled.sum(axis=0) != 1, " or ".join(meanings), "exactly one of these is needed")
+    values = sum(
+        table.parse(column, meaning, 0.0, np.float64) for column, meaning in meanings.items()
+    )
+    return np.array(list(meanings))[filled.argmax(axis=0)].tolist(), pd.Series(values)
+
+
+def _quotes(table: RawTable) -> pd.DataFrame:
+    frame = table.frame
+    is_swaption = frame["type"].map(cells.word_key) == "swaption"
+    described = frame[["type", "start", "end"]].map(cells.text).agg(" ".join, axis=1)
+    defaults: dict[str, Any] = {
+        "trade_id": described,
+        "notional": 1.0,
+        "strike": "ATM",
+        "side": is_swaption.map({True: "payer"}),
+    }
+    for column, default in defaults.items():
+        frame[column] = frame[column].astype(object).fillna(default) if column in frame else default
+    table.learn_spelling(
+        ["notional", "strike", "normal_vol", "black_vol", "price"], ["date", "start", "end"]
+    )
+    spelling = table.spelling
+    book = trade_terms(table)
+    options = [name for name, instrument in INSTRUMENTS.items() if instrument.has_normal_vol]
+    table.fault(
+        (book["type"].isin(INSTRUMENTS) & ~book["type"].isin(options)).to_numpy(),
+        "type",
+        f"a quote is for one of {', '.join(options)}",
+    )
+    table.require("date")
+    quoted_as, quote = _one_of(
+        table,
+        {
+            "normal_vol": partial(_volatility, spelling=spelling, most=0.1),
+            "black_vol": partial(_volatility, spelling=spelling, most=5.0),
+            "price": partial(_positive, spelling=spelling),
+        },
+    )
+    dates = dated_rows(table, "date", partial(cells.date, spelling=spelling))["date"]
+    table.fault((book["start_date"] < dates).to_numpy(), "start", "it is before the quote's date")
+    return book.assign(date=dates, quoted_as=quoted_as, quote=quote)
+
+
+def _volatility(cell: object, spelling: Spelling, most: float) -> float:
+    has_unit = cells.squeezed(cell).endswith(("%", "bp", "bps"))
+    value = cells.rate(cell, spelling) if has_unit else cells.small_number(cell)
+    if not 0 < value <= most:
+        raise ValueError(f"{cell} is not between 0 and {most:.0%}; write a decimal or add % or bp")
+    return value
+
+
+def _positive(cell: object, spelling: Spelling) -> float:
+    if (value := cells.number(cell, spelling)) <= 0:
+        raise ValueError(f"{cell} must be positive")
+    return value
+
+
+def _bonds(table: RawTable) -> pd.DataFrame:
+    table.learn_spelling(["coupon"], ["date", "maturity"])
+    day = partial(cells.date, spelling=table.spelling)
+    for column in BONDS.required:
+        table.require(column)
+    rows = dated_rows(table, "date", day)
+    rows["maturity"] = table.parse("maturity", day, None, "datetime64[D]")
+    table.fault(
+        (rows["maturity"] <= rows["date"]).to_numpy(), "maturity", "it must be after the date"
+    )
+    kind, price = _one_of(table, {"price": _per_100, "dirty_price": _per_100})
+    ids = pd.Series(table.parse("bond_id", cells.text, None))
+    return rows.assign(
+        bond_id=ids.fillna(rows["maturity"].astype(str)),
+        curve=table.parse("curve", cells.text, ""),
+        coupon=table.parse("coupon", partial(cells.rate, spelling=table.spelling), 0.0, np.float64),
+        frequency_months=table.parse("frequency", _months, 6, np.int64),
+        is_clean=[each == "price" for each in kind],
+        price=price,
+    )
+
+
+def _per_100(cell: object) -> float:
+    if not 2 < (price := cells.small_number(cell)) < 1000:
+        raise ValueError(f"{cell} is not a price per 100")
+    return price
+
+
+def _months(cell: object) -> int:
+    if not (months := frequency_of(cell).months):
+        raise ValueError(f"'{cell}' must be in months or years")
+    return months

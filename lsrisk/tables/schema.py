@@ -1,0 +1,82 @@
+"""What describes a table, and how that description reads and writes it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import pandas as pd
+import pyarrow as pa
+
+from lsrisk.errors import InputError, nearest
+from lsrisk.tables.locations import Location, absolute, table_files
+from lsrisk.tables.reader import RawTable, from_frame, read_table
+
+Source = Location | pd.DataFrame
+
+VERSION_KEY = b"lsrisk.format_version"
+
+_ARROW = {
+    "date": pa.date32(),
+    "text": pa.string(),
+    "number": pa.float64(),
+    "integer": pa.int64(),
+    "boolean": pa.bool_(),
+}
+
+
+class Column(NamedTuple):
+    name: str
+    type: Literal["date", "text", "number", "integer", "boolean"]
+    unit: str
+    description: str
+    required: bool = True
+
+
+@dataclass(frozen=True)
+class TableSchema:
+    name: str
+    format_version: int
+    description: str
+    columns: tuple[Column, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @property
+    def required(self) -> list[str]:
+        return [column.name for column in self.columns if column.required]
+
+    def read(self, source: Source) -> Iterator[RawTable]:
+        """The data frame, the file, or each file of the folder, with its columns checked."""
+        if isinstance(source, pd.DataFrame):
+            yield self._checked(from_frame(self.name, source))
+            return
+        for file in table_files(absolute(source)):
+            expected = f"the columns {', '.join(self.required)}"
+            yield self._checked(read_table(file, self._is_header, expected))
+
+    def _is_header(self, names: list[str]) -> bool:
+        return len(set(names) & set(self.names)) >= 2
+
+    def _checked(self, table: RawTable) -> RawTable:
+        missing = [name for name in self.required if name not in table.frame]
+        others = [name for name in table.frame.columns if name not in self.names]
+        problems = []
+        for name in missing:
+            near = f"; is it '{other}'?" if (other := nearest(name, others)) else ""
+            problems.append(f"{table.name}: the {self.name} table needs a column '{name}'{near}")
+        if problems:
+            raise InputError(*problems)
+        return table
+
+    def to_arrow(self, frame: pd.DataFrame) -> pa.Table:
+        """The frame in this schema. NaN becomes null, as does a column that the frame lacks."""
+        arrays = {}
+        for column in self.columns:
+            kind = _ARROW[column.type]
+            if column.name in frame and frame[column.name].notna().any():
+                arrays[column.name] = pa.array(frame[column.name], from_pandas=True).cast(kind)
+            else:
+                arrays[column.name] = pa.nulls(len(frame), kind)
+        return pa.table(arrays, metadata={VERSION_KEY: str(self.format_version)})
