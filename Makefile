@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: install demo test lint schemas accuracy clean
+.PHONY: install demo test lint schemas accuracy history calibration clean
 
 install: $(READY)
 
@@ -30,6 +30,12 @@ schemas: $(READY)
 
 accuracy: $(READY)
 	$(BIN)/python -m benchmarks.accuracy
+
+history: $(READY)
+	$(BIN)/python -m benchmarks.history
+
+calibration: $(READY)
+	$(BIN)/python -m benchmarks.calibration
 
 clean:
 	rm -rf $(VENV) jobs/data jobs/results

@@ -14,8 +14,9 @@ from lsrisk.calibration.diagnostics import Diagnostics, diagnose
 from lsrisk.calibration.evidence import Estimate, Evidence
 from lsrisk.calibration.fits import fit_curve
 from lsrisk.calibration.fixed import estimate_fixed
+from lsrisk.calibration.implied_variance import with_implied_variance
 from lsrisk.calibration.moments import estimate_moments
-from lsrisk.calibration.quotes import estimate_from_quotes, with_implied_variance
+from lsrisk.calibration.quotes import estimate_from_quotes
 from lsrisk.calibration.whole_curve import estimate_from_curves
 from lsrisk.errors import CalibrationError
 from lsrisk.model.curve import DiscountCurve

@@ -1,5 +1,6 @@
 """One day's cap and swaption quotes, set against a model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,15 @@ class QuoteSet:
         resolved = resolve(self.book, self.periods, model)
         pv = present_values(AnalyticEngine(), model, resolved.claims, len(self.book))
         return self._market_vols(resolved), normal_vols(resolved, pv)
+
+    def errors(self, fit: Callable[[Model], Model], model: Model) -> Floats:
+        """The fitted model less the market, in normal volatility; NaN where that cannot be had."""
+        try:
+            with np.errstate(all="ignore"):
+                market, modelled = self.volatilities(fit(model))
+        except CalibrationError:
+            return np.full(len(self.book), np.nan)
+        return modelled - market
 
     def market_volatilities(self, model: Model) -> Floats:
         """Raises CalibrationError for a quote that has none on the model's discount curve."""

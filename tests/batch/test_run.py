@@ -35,7 +35,8 @@ def test_a_minimal_job_values_the_latest_date(job, scheduler, tmp_path):
     assert result.ok
     for schema in RESULT_TABLES:
         assert list(tables[schema.name].columns) == schema.names
-        assert set(tables[schema.name]["date"]) == {datetime.date(2025, 6, 30)}
+        dates = set() if schema.name == "quote_fits" else {datetime.date(2025, 6, 30)}
+        assert set(tables[schema.name]["date"]) == dates
     valuations = tables["valuations"].set_index("trade_id")
     in_process = lsrisk.value(
         tmp_path / "trades.csv", lsrisk.calibrate(tmp_path / "curves.parquet")

@@ -76,17 +76,19 @@ def test_state_sensitivities_match_bumps(model, start):
     model = model.moved(r=0.002, v=0.001 * (model.x.weight + model.y.weight))
     book = struck(every_type(start), model)
     base = values(book, model)
+    # Smaller steps would magnify the quadrature's own error, of about 1e-11.
     steps = {
-        "r": 1e-6 * abs(model.x.weight - model.y.weight) / max(model.x.weight, model.y.weight),
-        "v": 1e-6 * abs(model.x.weight - model.y.weight),
+        "r": 5e-6 * abs(model.x.weight - model.y.weight) / max(model.x.weight, model.y.weight),
+        "v": 5e-6 * abs(model.x.weight - model.y.weight),
     }
     for name, step in steps.items():
-        up, down = (values(book, model.moved(**{name: sign * step})) for sign in (1, -1))
+        moved = {k: values(book, model.moved(**{name: k * step})) for k in (-2, -1, 1, 2)}
         second_orders = (
             {"d_r": "d_rr", "d_v": "d_rv"} if name == "r" else {"d_r": "d_rv", "d_v": "d_vv"}
         )
         for column, derivative in {"pv": f"d_{name}", **second_orders}.items():
-            bumped = (up[column] - down[column]) / (2 * step)
+            near, far = (moved[k][column] - moved[-k][column] for k in (1, 2))
+            bumped = (8 * near - far) / (12 * step)
             tolerance = 1e-4 if column == "pv" else 5e-3
             assert relative_errors(base[derivative], bumped).max() < tolerance, derivative
 
