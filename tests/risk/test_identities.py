@@ -75,12 +75,14 @@ def test_state_sensitivities_match_bumps(model, start):
     # Clear of the limits, so that both bumps are states too.
     model = model.moved(r=0.002, v=0.001 * (model.x.weight + model.y.weight))
     book = struck(every_type(start), model)
+    # Exactly at the money the engine changes sides of parity, and its rounding with it. That
+    # step, some 1e-7 of a sensitivity, is nothing to a user but swamps a difference quotient.
+    book["strike"] += 3e-4 * (book["type"] != "volatility_cap")
     base = values(book, model)
-    # Smaller steps would magnify the quadrature's own error, of about 1e-11.
-    steps = {
-        "r": 5e-6 * abs(model.x.weight - model.y.weight) / max(model.x.weight, model.y.weight),
-        "v": 5e-6 * abs(model.x.weight - model.y.weight),
-    }
+    # A small share of the rate's spread by expiry: less would magnify the quadrature's own
+    # error, of about 1e-11, and more would feel the kink.
+    move = min(5e-6 * int(start[:-1]) ** 0.5, 4e-5) * abs(model.x.weight - model.y.weight)
+    steps = {"r": move / max(model.x.weight, model.y.weight), "v": move}
     for name, step in steps.items():
         moved = {k: values(book, model.moved(**{name: k * step})) for k in (-2, -1, 1, 2)}
         second_orders = (
