@@ -4,8 +4,6 @@ import os
 import sys
 from pathlib import Path
 
-import pandas as pd
-
 import lsrisk
 
 
@@ -22,15 +20,5 @@ def treasury_curves(store: Path) -> Path:
 
 
 def ecb_curves(store: Path) -> Path:
-    wide = pd.read_csv(data_file("ecb/aaa_spot_1y-10y_2004-2024.csv"))
-    rows = wide.melt("TIME_PERIOD", var_name="tenor", value_name="percent")
-    (store / "curves").mkdir(parents=True)
-    pd.DataFrame(
-        {
-            "date": rows["TIME_PERIOD"],
-            "curve": "ECB",
-            "tenor": rows["tenor"].str[3:],
-            "zero_rate": rows["percent"] / 100,
-        }
-    ).to_parquet(store / "curves/ECB.parquet")
+    lsrisk.import_files([data_file("ecb/aaa_spot_1y-10y_2004-2024.csv")], store)
     return store / "curves"

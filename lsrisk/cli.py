@@ -63,16 +63,32 @@ def demo(folder: Annotated[str, typer.Argument(metavar="[DIR]")] = "lsrisk-demo"
 @app.command("import")
 def import_(
     files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="US Treasury par curves or FRED series.")
+        list[str], typer.Argument(metavar="FILE...", help="Publishers' downloads, or plain tables.")
     ],
     into: Annotated[str, typer.Option(metavar="DIR", help="The market store.")],
     name: Annotated[
-        str | None, typer.Option(help="Name of the curve or series, if not UST or FRED's id.")
+        str | None, typer.Option(help="Name of the curve or series, if not the publisher's.")
+    ] = None,
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            help="What a plain table holds: par_yield, zero_rate, discount_factor or rate."
+        ),
+    ] = None,
+    unit: Annotated[
+        str | None, typer.Option(help="A plain table's unit: percent, decimal or bp.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="The code page of text that is not Unicode.")
+    ] = None,
+    date_order: Annotated[
+        str | None, typer.Option(help="day_first or month_first, where the file does not show it.")
     ] = None,
 ) -> None:
     """Merge publishers' files into DIR/curves and DIR/rates."""
     with _reported():
-        console.show_import(lsrisk.import_files(files, into, name))
+        options = {"kind": kind, "unit": unit, "encoding": encoding, "date_order": date_order}
+        console.show_import(lsrisk.import_files(files, into, name, **options))
 
 
 @app.command()

@@ -33,6 +33,8 @@ def show_error(error: LsriskError) -> None:
 def show_import(imports: list[Imported]) -> None:
     from lsrisk.tables.locations import shown
 
+    for note in dict.fromkeys(note for each in imports for note in each.notes):
+        say(f"note: {note}")
     for each in imports:
         say(
             f"{each.name}: {_count(each.added, 'date')} added and {each.revised:,} revised; "
@@ -55,7 +57,7 @@ def show_run(result: RunResult) -> None:
     for note in result.notes:
         say(f"note: {note}")
     totals = result.totals
-    latest = totals[totals["date"] == totals["date"].max()]
+    latest = totals[totals["date"] == str(result.dates[-1])]
     trades, dates = _count(int(latest["trades"].sum()), "trade"), _count(len(result.dates), "date")
     say(f"{trades} on {dates} in {result.seconds:.1f} s. On {result.dates[-1]}:\n")
     _show_books(latest)
@@ -63,6 +65,10 @@ def show_run(result: RunResult) -> None:
         rows = result.calibration[result.calibration["status"] == status]
         lines = [f"{row.date:%Y-%m-%d} {row.curve}: {row.message}" for row in rows.itertuples()]
         _show_list(f"{_count(len(rows), 'calibration')} {title}", lines, len(rows), "calibration")
+    if noted := int(totals["noted"].sum()):
+        say(
+            f"\n{_count(noted, 'valuation')} with a note on an exercise or a fixing, in column note"
+        )
     failed = int(totals["failed"].sum())
     lines = [
         f"{row.date:%Y-%m-%d} {row.trade_id}: {row.error}" for row in result.failures.itertuples()
@@ -78,14 +84,14 @@ def show_run(result: RunResult) -> None:
 
 def _show_books(totals: pd.DataFrame) -> None:
     figures = ["trades", "failed", "pv", "dv01", "d_r", "d_v", "vega"]
-    lines = [["book", "curve", *figures]]
+    lines = [["book", "curve", "currency", *figures]]
     for row in totals.head(_BOOKS).to_dict("records"):
         amounts = ["-" if math.isnan(row[name]) else f"{row[name]:z,.0f}" for name in figures]
-        lines.append([row["book"], row["curve"], *amounts])
+        lines.append([row["book"], row["curve"], row["currency"], *amounts])
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
-        names = [cell.ljust(width) for cell, width in zip(line[:2], widths, strict=False)]
-        amounts = [cell.rjust(width) for cell, width in zip(line[2:], widths[2:], strict=True)]
+        names = [cell.ljust(width) for cell, width in zip(line[:3], widths, strict=False)]
+        amounts = [cell.rjust(width) for cell, width in zip(line[3:], widths[3:], strict=True)]
         say("  " + "  ".join(names + amounts))
     if len(totals) > _BOOKS:
         say(f"  and {_count(len(totals) - _BOOKS, 'more book')}")

@@ -2,24 +2,28 @@
 
 import datetime
 import warnings
-from typing import Any
+from dataclasses import replace
+from typing import Any, get_args
 
 import numpy as np
+import pandas as pd
 
-from lsrisk.calibration.calibrate import Calibration, calibrate_date
-from lsrisk.calibration.evidence import Evidence
+from lsrisk.calibration.calibrate import Calibration, Recipe
 from lsrisk.calibration.fits import refitted
 from lsrisk.calibration.settings import ModelSettings
 from lsrisk.engines.settings import ValuationSettings
 from lsrisk.errors import InputError, suggestion
+from lsrisk.market.calendars import Calendars
 from lsrisk.market.history import Market
+from lsrisk.model.curve import Interpolation
 from lsrisk.model.two_factor import Model
 from lsrisk.risk.valuation import Valuation, value_book
 from lsrisk.tables import cells
-from lsrisk.tables.market import read_curves, read_rates
+from lsrisk.tables.market import read_curves, read_holidays, read_rates
 from lsrisk.tables.quotes import on_curves, read_bonds, read_quotes
 from lsrisk.tables.schema import Source
-from lsrisk.tables.trades import read_trades
+from lsrisk.tables.trades import assign_curves, read_trades
+from lsrisk.trades.past import MissingFixings, Past, PastExercise
 
 
 def calibrate(
@@ -31,14 +35,16 @@ def calibrate(
     short_rate: str | None = None,
     quotes: Source | None = None,
     bonds: Source | None = None,
+    holidays: Source | None = None,
+    interpolation: Interpolation = "log_linear",
     **model: Any,
 ) -> Calibration:
     """Calibrate one date, by default the curve's latest. Tables are paths or data frames, and
     `model` takes the keys of a job's [model] section. Raises CalibrationError if that fails.
     """
     settings = ModelSettings.checked(model, "calibrate")
-    histories = {} if curves is None else read_curves(curves)
-    series = {} if rates is None else read_rates(rates)
+    market = _market(curves, rates, holidays, interpolation)
+    histories, series = market.curves, market.rates
     names = list(histories) or [curve or "model"]
     curve = curve or (names[0] if len(names) == 1 else "")
     for argument, name, known in (
@@ -51,14 +57,14 @@ def calibrate(
             )
     if date is None and not histories:
         raise InputError("with no curves, a date is needed")
-    market = Market(
-        histories,
-        series,
-        on_curves(None if quotes is None else read_quotes(quotes), names, curve),
-        on_curves(None if bonds is None else read_bonds(bonds), names, curve),
-    )
+    if quotes is not None:
+        market = replace(
+            market, quotes=on_curves(read_quotes(quotes, None, market.calendars), names, curve, {})
+        )
+    if bonds is not None:
+        market = replace(market, bonds=on_curves(read_bonds(bonds, None), names, curve, {}))
     today = histories[curve].dates[-1] if date is None else _day(date)
-    return calibrate_date(Evidence(market, today, curve, short_rate, settings))
+    return Recipe(curve, short_rate, settings).calibrate(market, today)
 
 
 def value(
@@ -66,12 +72,17 @@ def value(
     model: Calibration | Model,
     date: datetime.date | str | None = None,
     *,
+    curves: Source | None = None,
     rates: Source | None = None,
+    holidays: Source | None = None,
+    missing_fixings: MissingFixings = "fail",
+    past_exercise: PastExercise = "model",
     **valuation: Any,
 ) -> Valuation:
     """Value trades under one model. `valuation` takes the keys of a job's [valuation] section.
 
-    A bare Model needs a `date`. Its vega fits the shift again if it has one onto a curve.
+    `curves` are for projection curves and for past exercises. A bare Model needs a `date`, and
+    cannot be calibrated on past dates. Its vega fits the shift again if it has one onto a curve.
     """
     settings = ValuationSettings.checked(valuation, "value")
     if isinstance(model, Calibration):
@@ -82,11 +93,46 @@ def value(
         raise InputError("a Model has no date of its own, so give one")
     else:
         today, fitted = _day(date), refitted(model)
-    book, notes = read_trades(trades)
+    _check_choice("missing_fixings", missing_fixings, MissingFixings)
+    _check_choice("past_exercise", past_exercise, PastExercise)
+    market = _market(
+        curves, rates, holidays, fitted.curve.interpolation if fitted.curve else "log_linear"
+    )
+    book, notes = read_trades(trades, None, market.calendars)
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    market = Market(rates={} if rates is None else read_rates(rates))
-    return value_book(book, today, market, fitted, settings.engine_for(today.astype(datetime.date)))
+    if isinstance(model, Calibration):
+        past = model.recipe.past(market, missing_fixings, past_exercise)
+        book = _on_one_curve(book, past.curve, list(market.curves))
+    else:
+        only = next(iter(market.curves)) if len(market.curves) == 1 else ""
+        past = Past(market, only, None, missing_fixings, past_exercise)
+    return value_book(book, today, past, fitted, settings.engines_for(today.astype(datetime.date)))
+
+
+def _on_one_curve(book: pd.DataFrame, curve: str, others: list[str]) -> pd.DataFrame:
+    book = assign_curves(book, [curve, *others], curve)
+    elsewhere = "it is on curve " + book["curve"] + f", and the calibration is of {curve}"
+    return book.assign(error=book["error"].fillna(elsewhere[book["curve"] != curve]))
+
+
+def _market(
+    curves: Source | None,
+    rates: Source | None,
+    holidays: Source | None,
+    interpolation: Interpolation,
+) -> Market:
+    _check_choice("interpolation", interpolation, Interpolation)
+    return Market(
+        {} if curves is None else read_curves(curves, None, interpolation),
+        {} if rates is None else read_rates(rates),
+        calendars=Calendars() if holidays is None else read_holidays(holidays),
+    )
+
+
+def _check_choice(argument: str, given: str, choices: object) -> None:
+    if given not in (known := get_args(choices)):
+        raise InputError(f"{argument} = {given!r} is not known; {suggestion(str(given), known)}")
 
 
 def _day(date: datetime.date | str) -> np.datetime64:

@@ -1,7 +1,8 @@
 """The base of every section of a job, and its errors in a user's terms."""
 
+import re
 from collections.abc import Mapping
-from typing import Any, Self, get_args
+from typing import Any, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -24,6 +25,15 @@ class Section(BaseModel):
                 *(f"{source}: {_explain(each, known)}" for each in error.errors())
             ) from None
 
+    @classmethod
+    def sound_keys(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        try:
+            cls.model_validate(values)
+        except ValidationError as error:
+            faulty = {each["loc"][0] for each in error.errors() if each["loc"]}
+            return {key: value for key, value in values.items() if key not in faulty}
+        return dict(values)
+
 
 def _keys(section: type[BaseModel], prefix: str = "") -> list[str]:
     keys = []
@@ -32,7 +42,8 @@ def _keys(section: type[BaseModel], prefix: str = "") -> list[str]:
         keys.append(key)
         for kind in (field.annotation, *get_args(field.annotation)):
             if isinstance(kind, type) and issubclass(kind, BaseModel):
-                keys += _keys(kind, f"{key}.")
+                by_name = get_origin(field.annotation) is dict
+                keys += _keys(kind, f"{key}.NAME." if by_name else f"{key}.")
     return keys
 
 
@@ -40,6 +51,7 @@ def _explain(error: Mapping[str, Any], known: list[str]) -> str:
     key = ".".join(map(str, error["loc"]))
     if error["type"] == "extra_forbidden":
         section, _, word = key.rpartition(".")
+        section = re.sub(r"^curves\.[^.]+", "curves.NAME", section)
         if elsewhere := [each for each in known if each.rpartition(".")[2] == word]:
             return f"unknown key '{key}'; did you mean '{elsewhere[0]}'?"
         siblings = [each.rpartition(".")[2] for each in known if each.rpartition(".")[0] == section]

@@ -32,11 +32,11 @@ def compute_dates(
     client: Client,
     context: Context,
     dates: list[datetime.date],
-    curves: list[str],
     chunks: list[Chunk],
     advance: Callable[[int], None],
 ) -> Iterator[DateOutcome]:
     """Yield each date once all its parts are staged. `advance` is told of each finished chunk."""
+    curves = list(context.recipes)
     [shared] = client.scatter([context], broadcast=True, hash=False)
     books = client.scatter([chunk.book for chunk in chunks], hash=False)
     running = as_completed(loop=client.loop)
@@ -96,5 +96,5 @@ def _chunk_summary(
             "every worker that took this trade's chunk died; try a smaller valuation.chunk_size"
         )
         return tasks.write_chunk(
-            context.store, date, part, fail_book(chunk.book, np.datetime64(date), reason)
+            context, date, part, fail_book(chunk.book, np.datetime64(date), reason)
         )

@@ -3,19 +3,22 @@
 import datetime
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from lsrisk.batch.job import Job
+from lsrisk.batch.job import CurveSettings, Job
+from lsrisk.calibration.calibrate import Recipe
 from lsrisk.errors import InputError, suggestion
+from lsrisk.market.calendars import Calendars
 from lsrisk.market.history import Market
 from lsrisk.tables.locations import filesystem, is_url, shown
-from lsrisk.tables.market import read_curves, read_rates
+from lsrisk.tables.market import read_curves, read_holidays, read_rates
 from lsrisk.tables.quotes import on_curves, read_bonds, read_quotes
+from lsrisk.tables.raw import abridged
 from lsrisk.tables.trades import assign_curves, read_trades
 
 NO_CURVE = "model"  # the name under which a model's own curve is reported
@@ -25,12 +28,12 @@ Table = TypeVar("Table")
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`curves` are the names to calibrate; every trade without an error has one of them."""
+    """`recipes` are the curves to calibrate; every trade without an error has one of them."""
 
     job: Job
     market: Market
     book: pd.DataFrame
-    curves: list[str]
+    recipes: dict[str, Recipe]
     dates: list[datetime.date]
     notes: list[str]
 
@@ -38,36 +41,63 @@ class Inputs:
 def read_inputs(job: Job) -> Inputs:
     problems: list[str] = []
 
-    def read(reader: Callable[[str], Table], location: str | None) -> Table | None:
+    def read(reader: Callable[..., Table], location: str | None, *more: object) -> Table | None:
         try:
-            return None if location is None else reader(location)
+            return None if location is None else reader(location, *more)
         except InputError as error:
             problems.extend(error.problems)
             return None
 
-    curves, rates = read(read_curves, job.market.curves), read(read_rates, job.market.rates)
-    quotes, bonds = read(read_quotes, job.market.quotes), read(read_bonds, job.market.bonds)
-    trades = read(read_trades, job.portfolio.trades)
+    calendars = read(read_holidays, job.market.holidays, job.input) or Calendars()
+    curves = read(read_curves, job.market.curves, job.input, job.market.interpolation)
+    rates = read(read_rates, job.market.rates, job.input)
+    quotes = read(read_quotes, job.market.quotes, job.input, calendars)
+    bonds = read(read_bonds, job.market.bonds, job.input)
+    trades = read(read_trades, job.portfolio.trades, job.input, calendars)
     read(_check_output, job.output.path)
-    for key, name, known in (
-        ("curve", job.market.curve, curves),
-        ("short_rate", job.market.short_rate, rates),
-    ):
-        if name and known and name not in known:
-            problems.append(f"market.{key}: the table has no '{name}'; {suggestion(name, known)}")
-    if problems or trades is None:
-        raise InputError(*problems)
+    named = [
+        ("market.curve", job.market.curve, curves),
+        ("market.short_rate", job.market.short_rate, rates),
+    ]
+    for name, own in job.curves.items():
+        named += [("curves", name, curves), (f"curves.{name}.short_rate", own.short_rate, rates)]
+    for key, wanted, known in named:
+        if wanted and known and wanted not in known:
+            problems.append(f"{key}: the table has no '{wanted}'; {suggestion(wanted, known)}")
+    try:
+        if problems or trades is None:
+            raise InputError(*problems)
+        return _assembled(job, Market(curves or {}, rates or {}, quotes, bonds, calendars), *trades)
+    except InputError as error:
+        # Bad rows would not stop a run, but whoever mends the files should see them now.
+        rows = [] if trades is None else abridged(trades[0]["error"].dropna().tolist())
+        raise InputError(*error.problems, *rows) from None
 
-    names = list(curves or [job.market.curve or NO_CURVE])
+
+def _assembled(job: Job, market: Market, book: pd.DataFrame, notes: list[str]) -> Inputs:
+    names = list(market.curves or [job.market.curve or NO_CURVE])
     default = job.market.curve or (names[0] if len(names) == 1 else "")
-    book = assign_curves(trades[0], names, default)
+    currencies = {name: own.currency for name, own in job.curves.items() if own.currency}
+    book = assign_curves(book, names, default, currencies)
     if (book["curve"] == "").all():
         raise InputError(f"the curves table holds {', '.join(names)}; choose one with market.curve")
-    market = Market(
-        curves or {}, rates or {}, *(on_curves(rows, names, default) for rows in (quotes, bonds))
+    quotes, bonds = (
+        on_curves(rows, names, default, currencies) for rows in (market.quotes, market.bonds)
     )
     used = sorted(set(book["curve"].unique()) & set(names)) or [default or names[0]]
-    return Inputs(job, market, book, used, _dates(job, market, used), trades[1])
+    main = default or (used[0] if len(used) == 1 else None)
+    if job.market.short_rate and main is None:
+        raise InputError(
+            "market.short_rate is for one curve, and the book has several; "
+            "name it in market.curve, or use curves.NAME.short_rate"
+        )
+    recipes = {}
+    for name in used:
+        own = job.curves.get(name, CurveSettings())
+        short_rate = own.short_rate or (job.market.short_rate if name == main else None)
+        recipes[name] = Recipe(name, short_rate, own.model or job.model)
+    market = replace(market, quotes=quotes, bonds=bonds)
+    return Inputs(job, market, book, recipes, _dates(job, market, used), notes)
 
 
 def _check_output(location: str) -> None:

@@ -3,17 +3,22 @@
 import datetime
 import posixpath
 import tomllib
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from lsrisk.calibration.settings import ModelSettings
 from lsrisk.engines.settings import ValuationSettings
 from lsrisk.errors import InputError
+from lsrisk.model.curve import Interpolation
 from lsrisk.settings import Section
 from lsrisk.tables import cells
 from lsrisk.tables.locations import Location, absolute, read_bytes, shown
+from lsrisk.tables.raw import Reading
 from lsrisk.tables.reader import decode
+from lsrisk.trades.past import MissingFixings, PastExercise
+
+_LARGEST_JOB = 2**22
 
 
 class MarketSettings(Section):
@@ -33,15 +38,33 @@ class MarketSettings(Section):
     short_rate: str | None = Field(
         None, description="A series of the rates table. Default: the curve's three-month zero rate."
     )
-    interpolation: Literal["log_linear"] = Field("log_linear", description="In discount factors.")
+    holidays: str | None = Field(
+        None, min_length=1, description="The holidays table: days to add to calendars."
+    )
+    interpolation: Interpolation = Field("log_linear", description="In discount factors.")
+    missing_fixings: MissingFixings = Field(
+        "fail", description="Fail the trade, or read the fixing off that day's curve."
+    )
+
+
+class CurveSettings(Section):
+    """What differs for one curve of several."""
+
+    currency: str | None = Field(None, pattern="^[A-Z]{3}$", description="Such as EUR.")
+    short_rate: str | None = Field(None, description="A series of the rates table.")
+    model: ModelSettings | None = Field(None, description="In place of the job's [model].")
 
 
 class PortfolioSettings(Section):
     trades: str = Field(min_length=1, description="The trades table.")
+    past_exercise: PastExercise = Field(
+        "model", description="Infer past exercises by the model, or take only those booked."
+    )
 
 
 class OutputSettings(Section):
     path: str = Field("results", min_length=1, description="The folder for the result tables.")
+    cashflows: bool = Field(True, strict=True, description="Whether that table gets its rows.")
 
 
 class Job(Section):
@@ -58,6 +81,8 @@ class Job(Section):
     portfolio: PortfolioSettings
     model: ModelSettings = ModelSettings()
     valuation: ValuationSettings = ValuationSettings()
+    curves: dict[str, CurveSettings] = Field({}, description="Settings by curve.")
+    input: Reading = Reading()
     output: OutputSettings = OutputSettings()
 
     @field_validator(
@@ -82,10 +107,12 @@ class Job(Section):
             raise ValueError("market.curves is needed")
         if self.market.curves is None and not self.date:
             raise ValueError("with no market.curves, a date is needed")
-        if self.model.needs_quotes and not self.market.quotes:
+        models = [self.model, *(each.model for each in self.curves.values() if each.model)]
+        if any(model.needs_quotes for model in models) and not self.market.quotes:
             raise ValueError("this model is fitted to quotes, so market.quotes is needed")
-        if self.market.short_rate and not self.market.rates:
-            raise ValueError("market.short_rate names a series, so market.rates is needed")
+        series = [self.market.short_rate, *(each.short_rate for each in self.curves.values())]
+        if any(series) and not self.market.rates:
+            raise ValueError("short_rate names a series, so market.rates is needed")
         return self
 
 
@@ -97,10 +124,36 @@ def load_job(
     location: Location, dates: dict[str, Any], output: Location | None, engine: str | None
 ) -> Job:
     """The job with every path made absolute. Any of `dates` replaces all of the file's."""
+    return Job.checked(_values(location, dates, output, engine), shown(absolute(location)))
+
+
+def salvage_job(location: Location) -> Job | None:
+    """The sound part of a faulty job, so that its files can still be checked."""
+    try:
+        values = _values(location, {}, None, None)
+    except InputError:
+        return None
+    kept = {}
+    for key, section in (
+        ("market", MarketSettings),
+        ("portfolio", PortfolioSettings),
+        ("input", Reading),
+    ):
+        given = values.get(key)
+        kept[key] = section.sound_keys(given if isinstance(given, dict) else {})
+    try:
+        return Job.checked(kept, "")
+    except InputError:
+        return None
+
+
+def _values(
+    location: Location, dates: dict[str, Any], output: Location | None, engine: str | None
+) -> dict[str, Any]:
     path = absolute(location)
     name = shown(path)
     try:
-        values = tomllib.loads(decode(name, read_bytes(path), []))
+        values = tomllib.loads(decode(name, read_bytes(path, _LARGEST_JOB), []))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name}: not valid TOML: {error}") from None
     if given := {key: value for key, value in dates.items() if value}:
@@ -117,6 +170,7 @@ def load_job(
         ("market", "rates"),
         ("market", "quotes"),
         ("market", "bonds"),
+        ("market", "holidays"),
         ("portfolio", "trades"),
         ("output", "path"),
     ):
@@ -126,4 +180,4 @@ def load_job(
         section("output")["path"] = absolute(output)
     if engine is not None:
         section("valuation")["engine"] = engine
-    return Job.checked(values, name)
+    return values

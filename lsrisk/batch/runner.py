@@ -9,17 +9,19 @@ import numpy as np
 import pandas as pd
 
 from lsrisk import __version__
-from lsrisk.batch.chunks import split_book
+from lsrisk.batch.chunks import Chunk, split_book
 from lsrisk.batch.inputs import Inputs, read_inputs
-from lsrisk.batch.job import load_job
+from lsrisk.batch.job import load_job, salvage_job
 from lsrisk.batch.progress import progress_bar
 from lsrisk.batch.summary import FAILURES_KEPT, RunResult, add_totals
 from lsrisk.batch.tasks import Context
 from lsrisk.errors import InputError
+from lsrisk.risk.life_cycle import past_exercises
 from lsrisk.tables.locations import Location, without_password
 from lsrisk.tables.results import ResultStore
 from lsrisk.tables.schemas import RESULT_TABLES, TRADE_RESULTS
-from lsrisk.trades.resolve import live_book
+from lsrisk.trades.live import Contracts, live_book, traded_by
+from lsrisk.trades.past import Past
 
 Day = datetime.date | str
 
@@ -55,7 +57,7 @@ def run(
         load_job(job, {"date": date, "from": from_date, "to": to_date}, output, engine)
     )
     settings, dates = inputs.job, inputs.dates
-    chunks = split_book(inputs.book, np.datetime64(dates[0]), settings.valuation.chunk_size)
+    chunks = _chunks(inputs)
     store = ResultStore(settings.output.path)
     parts = {schema.name: len(chunks) if schema in TRADE_RESULTS else 1 for schema in RESULT_TABLES}
     manifest = {"lsrisk": __version__, "parts": parts, "job": _echo(inputs)}
@@ -66,8 +68,8 @@ def run(
             progress_bar(len(inputs.book) * len(dates), progress) as advance,
             connect(workers, scheduler, len(chunks) * len(dates)) as client,
         ):
-            context = Context(settings, inputs.market, store)
-            for outcome in compute_dates(client, context, dates, inputs.curves, chunks, advance):
+            context = Context(settings, inputs.market, store, inputs.recipes)
+            for outcome in compute_dates(client, context, dates, chunks, advance):
                 store.publish(outcome.date, parts, manifest)
                 summaries = [summary for _, summary in sorted(outcome.summaries.items())]
                 totals.append(add_totals([summary.totals for summary in summaries]))
@@ -86,6 +88,11 @@ def run(
         inputs.notes,
         seconds,
     )
+
+
+def _chunks(inputs: Inputs) -> list[Chunk]:
+    size, calendars = inputs.job.valuation.chunk_size, inputs.market.calendars
+    return split_book(inputs.book, np.datetime64(inputs.dates[0]), size, calendars)
 
 
 def _by_date(frames: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
@@ -118,21 +125,37 @@ class CheckResult:
 
 
 def check(job: Location) -> CheckResult:
-    """Find every problem in a job and its inputs, without calibrating or valuing.
+    """Find every problem in a job and its inputs, without valuing anything.
 
-    Raises InputError for those that would stop a run.
+    Raises InputError if there is one that would stop a run; that lists the others too.
     """
-    inputs = read_inputs(load_job(job, {}, None, None))
+    try:
+        settings = load_job(job, {}, None, None)
+    except InputError as error:
+        try:
+            if sound := salvage_job(job):
+                raise InputError(*_checked(read_inputs(sound)).problems)
+        except InputError as more:
+            raise InputError(*error.problems, *more.problems) from None
+        raise
+    return _checked(read_inputs(settings))
+
+
+def _checked(inputs: Inputs) -> CheckResult:
+    job, market = inputs.job, inputs.market
+    options = job.market.missing_fixings, job.portfolio.past_exercise
+    pasts = {name: recipe.past(market, *options) for name, recipe in inputs.recipes.items()}
     problems: dict[object, str] = {}
-    chunks = split_book(
-        inputs.book, np.datetime64(inputs.dates[0]), inputs.job.valuation.chunk_size
-    )
     for date in inputs.dates:
-        today = np.datetime64(date)
-        for name in inputs.curves:
-            if inputs.job.model.needs_curve and inputs.market.curves[name].on(today) is None:
+        for name, recipe in inputs.recipes.items():
+            if recipe.settings.needs_curve and np.datetime64(date) not in market.curves[name].dates:
                 problems[name, date] = f"{name} has no curve on {date}"
-        for part, (_, book) in enumerate(chunks):
-            for row, reason in sorted(live_book(book, today, inputs.market).errors.items()):
-                problems.setdefault((part, row), f"trade {book['trade_id'][row]}: {reason}")
+    for curve, chunk in _chunks(inputs):
+        for today in map(np.datetime64, inputs.dates):
+            book = traded_by(chunk, today)
+            contracts = Contracts(book, today, pasts.get(curve, Past(market)))
+            live_book(contracts, past_exercises(contracts, None))
+            for row, reason in sorted(contracts.errors.items()):
+                place = book["source"][row], book["row"][row]
+                problems.setdefault(place, f"trade {book['trade_id'][row]}: {reason}")
     return CheckResult(len(inputs.book), inputs.dates, list(problems.values()), inputs.notes)

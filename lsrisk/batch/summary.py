@@ -9,14 +9,15 @@ from lsrisk.tables.results import read_results
 
 FAILURES_KEPT = 100
 TOTALLED = ["pv", "dv01", "d_r", "d_v", "vega"]
-# Curves are kept apart because their currencies may differ.
-_KEYS = ["date", "book", "curve"]
+# Curves are kept apart too, since their currencies may not be known.
+_KEYS = ["date", "book", "curve", "currency"]
 
 
 @dataclass(frozen=True, eq=False)
 class RunResult:
-    """`totals` has a row for each date, book and curve: the counts `trades` and `failed`, and the
-    sums over the trades that did not fail. `failures` holds the first hundred of those that did.
+    """`totals` has a row for each date, book, curve and currency: the counts `trades`, `failed`
+    and `noted`, and the sums over the trades that did not fail. `failures` holds the first hundred
+    of those that did.
     """
 
     output: str
@@ -39,11 +40,10 @@ class RunResult:
 
 
 def book_totals(valuations: pd.DataFrame) -> pd.DataFrame:
-    return add_totals(
-        [valuations.assign(trades=1, failed=(valuations["status"] == "failed").astype(int))]
-    )
+    failed, noted = valuations["status"] == "failed", valuations["note"].notna()
+    return add_totals([valuations.assign(trades=1, failed=failed * 1, noted=noted * 1)])
 
 
 def add_totals(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    columns = ["trades", "failed", *TOTALLED]
+    columns = ["trades", "failed", "noted", *TOTALLED]
     return pd.concat(parts).groupby(_KEYS, as_index=False)[columns].sum(min_count=1)

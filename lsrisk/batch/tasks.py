@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,7 @@ import pandas as pd
 
 from lsrisk.batch.job import Job
 from lsrisk.batch.summary import FAILURES_KEPT, book_totals
-from lsrisk.calibration.calibrate import Calibration, calibrate_date
-from lsrisk.calibration.evidence import Evidence
+from lsrisk.calibration.calibrate import Calibration, Recipe
 from lsrisk.errors import CalibrationError
 from lsrisk.market.history import Market
 from lsrisk.risk.valuation import Valuation, fail_book, value_book
@@ -18,6 +18,7 @@ from lsrisk.tables.results import ResultStore
 from lsrisk.tables.schema import TableSchema
 from lsrisk.tables.schemas import (
     CALIBRATION,
+    CASHFLOWS,
     CURVE_RESULTS,
     KEY_RATES,
     NU,
@@ -25,6 +26,7 @@ from lsrisk.tables.schemas import (
     VALUATIONS,
     VOLATILITIES,
 )
+from lsrisk.trades.past import Past
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,13 @@ class Context:
     job: Job
     market: Market
     store: ResultStore
+    recipes: dict[str, Recipe]
+
+    @cached_property
+    def pasts(self) -> dict[str, Past]:
+        """Made on each worker, where they remember past dates' models and exercises."""
+        options = self.job.market.missing_fixings, self.job.portfolio.past_exercise
+        return {name: recipe.past(self.market, *options) for name, recipe in self.recipes.items()}
 
 
 class ChunkSummary(NamedTuple):
@@ -43,12 +52,8 @@ class ChunkSummary(NamedTuple):
 
 def calibrate_curve(context: Context, date: datetime.date, curve: str) -> Calibration | str:
     """The calibration, or the reason why there is none."""
-    job = context.job
     try:
-        evidence = Evidence(
-            context.market, np.datetime64(date), curve, job.market.short_rate, job.model
-        )
-        return calibrate_date(evidence)
+        return context.recipes[curve].calibrate(context.market, np.datetime64(date))
     except CalibrationError as error:
         return str(error)
     except Exception as error:  # one date's surprise must not end a run of thousands
@@ -87,14 +92,18 @@ def value_chunk(
         tables = fail_book(book, np.datetime64(date), f"the calibration failed: {calibration}")
     else:
         tables = _value_isolating(context, date, book, calibration)
-    return write_chunk(context.store, date, part, tables)
+    return write_chunk(context, date, part, tables)
 
 
 def write_chunk(
-    store: ResultStore, date: datetime.date, part: int, tables: Valuation
+    context: Context, date: datetime.date, part: int, tables: Valuation
 ) -> ChunkSummary:
+    store = context.store
     store.stage(VALUATIONS, date, part, tables.valuations)
     store.stage(KEY_RATES, date, part, tables.key_rates)
+    store.stage(
+        CASHFLOWS, date, part, tables.cashflows[: None if context.job.output.cashflows else 0]
+    )
     failed = tables.valuations[tables.valuations["status"] == "failed"]
     return ChunkSummary(
         book_totals(tables.valuations), failed[["date", "trade_id", "error"]].head(FAILURES_KEPT)
@@ -105,9 +114,9 @@ def _value_isolating(
     context: Context, date: datetime.date, book: pd.DataFrame, calibration: Calibration
 ) -> Valuation:
     """Value the book, halving it around any trade that raises until that one fails alone."""
-    engine = context.job.valuation.engine_for(date)
+    engines, past = context.job.valuation.engines_for(date), context.pasts[calibration.recipe.curve]
     try:
-        return value_book(book, calibration.date, context.market, calibration.fitted, engine)
+        return value_book(book, calibration.date, past, calibration.fitted, engines)
     except Exception as error:
         if len(book) == 1:
             return fail_book(book, calibration.date, f"unexpected {type(error).__name__}: {error}")
@@ -116,6 +125,4 @@ def _value_isolating(
         _value_isolating(context, date, half, calibration)
         for half in (book[:middle], book[middle:])
     ]
-    return Valuation(
-        *(pd.concat(tables, ignore_index=True) for tables in zip(*halves, strict=True))
-    )
+    return Valuation.join(halves)

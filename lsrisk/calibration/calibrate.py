@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,13 @@ from lsrisk.calibration.fixed import estimate_fixed
 from lsrisk.calibration.implied_variance import with_implied_variance
 from lsrisk.calibration.moments import estimate_moments
 from lsrisk.calibration.quotes import estimate_from_quotes
+from lsrisk.calibration.settings import ModelSettings
 from lsrisk.calibration.whole_curve import estimate_from_curves
 from lsrisk.errors import CalibrationError
+from lsrisk.market.history import Market
 from lsrisk.model.curve import DiscountCurve
 from lsrisk.model.two_factor import FittedModel, Model
+from lsrisk.trades.past import MissingFixings, Past, PastExercise
 
 ESTIMATORS: dict[str, Callable[[Evidence], Estimate]] = {
     "curve": estimate_from_curves,
@@ -36,6 +40,25 @@ _ESTIMATOR_FALLBACKS = {
     "quotes": ("curve", "moments"),
 }
 _NO_CURVE_HORIZON = 100.0
+_MODELS_KEPT = 20_000
+
+
+class Recipe(NamedTuple):
+    """How a curve is calibrated on any date."""
+
+    curve: str
+    short_rate: str | None
+    settings: ModelSettings
+
+    def calibrate(self, market: Market, date: np.datetime64) -> "Calibration":
+        return calibrate_date(Evidence(market, date, *self))
+
+    def past(self, market: Market, missing_fixings: MissingFixings, exercise: PastExercise) -> Past:
+        @lru_cache(maxsize=_MODELS_KEPT)
+        def model_on(date: np.datetime64) -> Model:
+            return self.calibrate(market, date).model
+
+        return Past(market, self.curve, model_on, missing_fixings, exercise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +72,7 @@ class Calibration:
     fit: str
     fallbacks: tuple[str, ...]
     diagnostics: Diagnostics
+    recipe: Recipe
 
     @property
     def model(self) -> Model:
@@ -167,6 +191,7 @@ def _calibrate(evidence: Evidence) -> Calibration:
         evidence.fit,
         tuple(evidence.fallbacks),
         diagnostics,
+        Recipe(evidence.name, evidence.short_rate, settings),
     )
 
 

@@ -77,6 +77,9 @@ class Evidence:
         self.curves = curves and curves.up_to(date)
         self.series = series and series.up_to(date)
         self.quotes, self.bonds = todays(market.quotes), todays(market.bonds)
+        self.name, self.short_rate = curve, short_rate
+        # Projection curves and calendars, but no fixings: a quote is wholly an option.
+        self._for_quotes = Market(market.curves, calendars=market.calendars)
         self.fit: str = settings.fit
         self.fallbacks: list[str] = []
 
@@ -90,7 +93,7 @@ class Evidence:
     def quote_set(self) -> QuoteSet:
         if self.quotes is None or self.quotes.empty:
             raise CalibrationError(f"there are no quotes on {self.date}")
-        return QuoteSet.on(self.quotes, self.date)
+        return QuoteSet.on(self.quotes, self.date, self._for_quotes)
 
     def bond_prices(self) -> BondPrices | None:
         if self.bonds is None or self.bonds.empty:

@@ -13,10 +13,12 @@ from lsrisk.engines.analytic import AnalyticEngine
 from lsrisk.errors import CalibrationError
 from lsrisk.market.history import Market
 from lsrisk.model.two_factor import Model
+from lsrisk.risk.europeans import claim_values
 from lsrisk.risk.normal_vol import normal_vols
-from lsrisk.risk.sensitivities import present_values
-from lsrisk.trades.instruments import LivePeriods
-from lsrisk.trades.resolve import ResolvedBook, live_book, resolve
+from lsrisk.risk.overnight import compounded_values
+from lsrisk.trades.live import Contracts, LiveBook, live_book
+from lsrisk.trades.past import Past
+from lsrisk.trades.resolve import ResolvedBook, resolve
 
 _BLACK_RANGE = 1e-6, 50.0
 
@@ -29,20 +31,27 @@ class QuoteSet:
     """
 
     book: pd.DataFrame
-    periods: LivePeriods
+    live: LiveBook
 
     @classmethod
-    def on(cls, rows: pd.DataFrame, today: np.datetime64) -> "QuoteSet":
-        live = live_book(rows, today, Market())
-        if live.errors:
-            raise CalibrationError(f"a quote cannot be used: {live.errors[min(live.errors)]}")
-        return cls(rows, live.periods)
+    def on(cls, rows: pd.DataFrame, today: np.datetime64, market: Market) -> "QuoteSet":
+        contracts = Contracts(rows, today, Past(market))
+        live = live_book(contracts)
+        if errors := contracts.errors:
+            raise CalibrationError(f"a quote cannot be used: {errors[min(errors)]}")
+        return cls(rows, live)
+
+    def _valued(self, model: Model) -> tuple[ResolvedBook, Floats]:
+        resolved, count = resolve(self.live, model), len(self.book)
+        pv = claim_values(AnalyticEngine(), model, resolved.claims, count)
+        if len(trade := resolved.compounded.trade):
+            pv += sum_by(trade, compounded_values(model, resolved.compounded), count)
+        return resolved, pv
 
     def volatilities(self, model: Model) -> tuple[Floats, Floats]:
         """The market's normal volatilities and the model's, both on the model's discount curve."""
-        resolved = resolve(self.book, self.periods, model)
-        pv = present_values(AnalyticEngine(), model, resolved.claims, len(self.book))
-        return self._market_vols(resolved), normal_vols(resolved, pv)
+        resolved, pv = self._valued(model)
+        return self._market_vols(resolved), normal_vols(resolved.optionlets, pv)
 
     def errors(self, fit: Callable[[Model], Model], model: Model) -> Floats:
         """The fitted model less the market, in normal volatility; NaN where that cannot be had."""
@@ -55,7 +64,7 @@ class QuoteSet:
 
     def market_volatilities(self, model: Model) -> Floats:
         """Raises CalibrationError for a quote that has none on the model's discount curve."""
-        vols = self._market_vols(resolve(self.book, self.periods, model))
+        vols = self._market_vols(resolve(self.live, model))
         if not (vols > 0).all():
             row = self.book.iloc[int(np.argmin(vols > 0))]
             why = {
@@ -76,14 +85,13 @@ class QuoteSet:
             _black_values(resolved, quote),
         )
         # The value that stands in for a normal quote only shows whether it has a volatility.
-        vols = normal_vols(resolved, np.where(kind == "normal_vol", 1e3, pv))
+        vols = normal_vols(resolved.optionlets, np.where(kind == "normal_vol", 1e3, pv))
         return np.where((kind == "normal_vol") & (vols > 0), quote, vols)
 
     def table(self, model: Model) -> pd.DataFrame:
         """Rows of the `quote_fits` table."""
-        resolved = resolve(self.book, self.periods, model)
-        pv = present_values(AnalyticEngine(), model, resolved.claims, len(self.book))
-        kind, vols = self.book["quoted_as"].to_numpy(), normal_vols(resolved, pv)
+        resolved, pv = self._valued(model)
+        kind, vols = self.book["quoted_as"].to_numpy(), normal_vols(resolved.optionlets, pv)
         quoted = np.where(kind == "price", pv * self.book["notional"].to_numpy(), vols)
         for row in np.flatnonzero(kind == "black_vol").tolist():
             quoted[row] = _black_vol(resolved, row, pv[row])
@@ -103,17 +111,14 @@ class QuoteSet:
 
 def _black_values(book: ResolvedBook, vols: Floats) -> Floats:
     """Each trade at its flat Black volatility; NaN where a strike or forward is not positive."""
-    claims = book.claims
-    strike, side = book.strike[claims.trade], -np.sign(book.strike_slope)
-    forward = strike - book.underlying / book.strike_slope
-    deviation = vols[claims.trade] * np.sqrt(claims.expiry)
+    trade, _, underlying, slope, time = book.optionlets
+    strike, side = book.strike[trade], -np.sign(slope)
+    forward = strike - underlying / slope
+    deviation = vols[trade] * np.sqrt(time)
     with np.errstate(all="ignore"):
         upper = (np.log(forward) - np.log(strike)) / deviation + deviation / 2
-        value = -book.strike_slope * (
-            forward * ndtr(side * upper) - strike * ndtr(side * (upper - deviation))
-        )
-    value = np.where(claims.expiry > 0, value, np.maximum(book.underlying, 0.0))
-    return sum_by(claims.trade, value, len(vols))
+        value = -slope * (forward * ndtr(side * upper) - strike * ndtr(side * (upper - deviation)))
+    return sum_by(trade, np.where(time > 0, value, np.maximum(underlying, 0.0)), len(vols))
 
 
 def _black_vol(book: ResolvedBook, trade: int, pv: float) -> float:

@@ -45,15 +45,34 @@ def expectations(engine: Engine, model: Model, payoffs: Payoffs) -> tuple[Expect
     return result, np.abs(sum_by(payoff[terms], missed, len(closed)))
 
 
-def has_one_boundary(payoffs: Payoffs) -> Bools:
+def has_one_boundary(model: Model, payoffs: Payoffs) -> Bools:
     """Whether each payoff changes sign at most once along each factor, as the engines assume.
 
     A linear payoff does. By Descartes' rule of signs, so do bonds whose amounts change sign once.
+    So do others, such as a swap with a spread, if those of the first sign are always the shorter.
     """
     count, payoff = len(payoffs.expiry), owners(payoffs.offsets)
     linear = np.bincount(payoff[payoffs.multiplier != ONE], minlength=count) > 0
     present = payoffs.coefficient != 0
     owner, positive = payoff[present], payoffs.coefficient[present] > 0
     changes = (owner[1:] == owner[:-1]) & (positive[1:] != positive[:-1])
-    single = np.bincount(owner[1:][changes], minlength=count) <= 1
-    return ~payoffs.optional | linear | single
+    single = ~payoffs.optional | linear | (np.bincount(owner[1:][changes], minlength=count) <= 1)
+    if len(mixed := np.flatnonzero(~single & (payoffs.expiry > 0))):
+        single[mixed] = _first_sign_is_shorter(model, payoffs.take(mixed)[0])
+    return single | (payoffs.expiry == 0)
+
+
+def _first_sign_is_shorter(model: Model, payoffs: Payoffs) -> Bools:
+    """Compares the two sides' durations in each factor, at the corners of the likely states."""
+    count, payoff = len(payoffs.expiry), owners(payoffs.offsets)
+    leading = payoffs.coefficient[payoffs.offsets[:-1]][payoff]
+    side = 2 * payoff + (payoffs.coefficient * leading > 0)
+    laws = [factor.forward_law(payoffs.expiry) for factor in (model.x, model.y)]
+    x_high, y_high = ((law.mean + 10 * np.sqrt(law.variance))[payoff] for law in laws)
+    shorter = np.ones(count, bool)
+    for x, y in ((0.0, 0.0), (x_high, 0.0), (0.0, y_high), (x_high, y_high)):
+        size = np.abs(payoffs.coefficient) * np.exp(-payoffs.x_loading * x - payoffs.y_loading * y)
+        for loading in (payoffs.x_loading, payoffs.y_loading):
+            duration = sum_by(side, size * loading, 2 * count) / sum_by(side, size, 2 * count)
+            shorter &= duration[1::2] < duration[::2]
+    return shorter

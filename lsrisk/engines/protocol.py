@@ -6,7 +6,7 @@ import numpy as np
 
 from lsrisk.arrays import Bools, Floats, Ints, gather
 from lsrisk.compiled import kernel
-from lsrisk.model.two_factor import Model
+from lsrisk.model.two_factor import FittedModel, Model
 
 # What a term is multiplied by, besides its exponential.
 ONE, X, Y = 0, 1, 2
@@ -78,6 +78,57 @@ class Engine(Protocol):
         """The accuracy promised, per unit notional and relative; None if it reports its error."""
 
     def expectations(self, model: Model, payoffs: Payoffs) -> Expectations: ...
+
+
+class Exercised(NamedTuple):
+    """Rights to take one of several payoffs, valued with the factors' discounting but no shift.
+
+    `value` has the six columns of `Expectations.payoff`, for today's value. For each term, less
+    its coefficient, `exercised` is its value where it is taken and `exercised_y` the same times y.
+    `law_change` is what the value gains as nu(t) goes from the lower refit's to the higher's with
+    the payoffs held. A right that was beyond the engine is not `resolved`.
+    """
+
+    value: Floats
+    variance: Floats
+    law_change: Floats
+    resolved: Bools
+    exercised: Floats
+    exercised_y: Floats
+
+    @classmethod
+    def zeros(cls, payoffs: Payoffs, rights: Ints) -> "Exercised":
+        count, terms = len(rights) - 1, len(payoffs.coefficient)
+        by_right = np.zeros((count, 6)), np.zeros(count), np.zeros(count), np.ones(count, bool)
+        return cls(*by_right, np.zeros(terms), np.zeros(terms))
+
+
+class EarlyEngine(Protocol):
+    """Right i is to one of payoffs `rights[i]` to `rights[i + 1]`, whose expiries are after today
+    and rise."""
+
+    @property
+    def name(self) -> str: ...
+
+    def exercise(self, fitted: FittedModel, payoffs: Payoffs, rights: Ints) -> Exercised: ...
+
+
+class Engines(NamedTuple):
+    """What a job's choice of engine allows."""
+
+    european: Engine
+    early: EarlyEngine | None = None
+
+    @property
+    def compounds(self) -> bool:
+        """Options on compounded rates depend on the path, and only a transform sees that."""
+        return self.european.name == "analytic"
+
+
+def previous_expiries(payoffs: Payoffs, rights: Ints) -> Floats:
+    previous = np.append(0.0, payoffs.expiry[:-1])
+    previous[rights[:-1]] = 0.0
+    return previous
 
 
 _Four = tuple[float, float, float, float]

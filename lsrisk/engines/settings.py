@@ -8,7 +8,9 @@ from pydantic import Field
 from lsrisk.engines.analytic import AnalyticEngine
 from lsrisk.engines.montecarlo import MonteCarloEngine
 from lsrisk.engines.pde import PdeEngine
-from lsrisk.engines.protocol import Engine
+from lsrisk.engines.protocol import Engines
+from lsrisk.engines.regression import RegressionEngine
+from lsrisk.engines.rollback import RollbackEngine
 from lsrisk.settings import Section
 
 
@@ -33,9 +35,11 @@ class ValuationSettings(Section):
     )
     chunk_size: int = Field(2500, ge=1, strict=True, description="The most trades in one task.")
 
-    def engine_for(self, date: datetime.date) -> Engine:
-        if self.engine == "pde":
-            return PdeEngine(self.refinement)
+    def engines_for(self, date: datetime.date) -> Engines:
         if self.engine == "mc":
-            return MonteCarloEngine((self.seed, date.toordinal()), self.paths)
-        return AnalyticEngine()
+            draws = (self.seed, date.toordinal()), self.paths
+            return Engines(MonteCarloEngine(*draws), RegressionEngine(*draws))
+        return Engines(
+            PdeEngine(self.refinement) if self.engine == "pde" else AnalyticEngine(),
+            None if self.engine == "analytic" else RollbackEngine(self.refinement),
+        )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lsrisk.market.calendars import business_days
+from lsrisk.market.calendars import Calendars
 
 _TENORS = np.array([1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30])
 # Nelson-Siegel level, slope and curvature: their last values, annual volatilities and speeds.
@@ -34,7 +34,7 @@ def synthetic_curves(
     slope = -np.expm1(-_DECAY * _TENORS) / (_DECAY * _TENORS)
     yields = factors @ np.array([np.ones_like(slope), slope, slope - np.exp(-_DECAY * _TENORS)])
     dates = np.busday_offset(
-        last_date, np.arange(1 - days, 1), "preceding", busdaycal=business_days("US")
+        last_date, np.arange(1 - days, 1), "preceding", busdaycal=Calendars().business_days("US")
     )
     return pd.DataFrame(
         {

@@ -2,13 +2,12 @@
 
 import datetime
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import cache
 
 import holidays
 import numpy as np
 from dateutil.easter import easter
-
-from lsrisk.arrays import Dates
 
 _YEARS = range(1950, 2101)
 
@@ -37,18 +36,34 @@ _HOLIDAYS: dict[str, Callable[[], Iterable[datetime.date]]] = {
     "weekends": list,
 }
 CALENDARS = (*_HOLIDAYS, "none")
+CALENDAR_ALIASES = {
+    **dict.fromkeys(("USD", "SIFMA", "USGS", "US government bond"), "US"),
+    **dict.fromkeys(("EUR", "TARGET2", "EUTA"), "TARGET"),
+    **dict.fromkeys(("UK", "GBP", "GBLO"), "London"),
+    **dict.fromkeys(("JP", "JPY", "Japan", "JPTO"), "Tokyo"),
+}
+
+
+@dataclass(frozen=True)
+class Calendars:
+    """The built-in calendars with a user's `added` holidays. A new name starts from weekends."""
+
+    added: frozenset[tuple[str, datetime.date]] = frozenset()
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([*CALENDARS, *sorted(name for name, _ in self.added)]))
+
+    def business_days(self, calendar: str) -> np.busdaycalendar:
+        """`US+London` is closed when either is."""
+        return _business_days(calendar, self.added)
 
 
 @cache
-def business_days(calendar: str) -> np.busdaycalendar:
+def _business_days(calendar: str, added: frozenset[tuple[str, datetime.date]]) -> np.busdaycalendar:
     if calendar == "none":
         return np.busdaycalendar(weekmask="1111111")
-    return np.busdaycalendar(holidays=np.array(list(_HOLIDAYS[calendar]()), "datetime64[D]"))
-
-
-def following(dates: Dates, calendar: str) -> Dates:
-    return np.busday_offset(dates, 0, "following", busdaycal=business_days(calendar))
-
-
-def modified_following(dates: Dates, calendar: str) -> Dates:
-    return np.busday_offset(dates, 0, "modifiedfollowing", busdaycal=business_days(calendar))
+    names = calendar.split("+")
+    closed = [day for name in names for day in _HOLIDAYS.get(name, list)()]
+    closed += [day for name, day in added if name in names or (name == "US" and "SOFR" in names)]
+    return np.busdaycalendar(holidays=np.array(closed, "datetime64[D]"))

@@ -6,6 +6,8 @@ import numpy as np
 
 from lsrisk.arrays import Dates, Floats, Ints
 
+NO_DATE = np.datetime64("NaT", "D")
+
 
 def model_time(today: np.datetime64, dates: Dates) -> Floats:
     """Years from the valuation date, ACT/365F."""
@@ -29,6 +31,15 @@ def add_tenor(dates: Dates, months: Ints, days: Ints) -> Dates:
     last_day = (target + 1).astype("datetime64[D]") - 1
     moved: Dates = np.minimum(same_day, last_day) + days.astype("timedelta64[D]")
     return moved
+
+
+def month_end(dates: Dates) -> Dates:
+    return (dates.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
+
+
+def ordered_key(group: Ints, dates: Dates) -> Ints:
+    """One integer that sorts as (group, date) does."""
+    return (group << 20) + dates.astype(np.int64) + (1 << 19)
 
 
 def _day_of_month(dates: Dates) -> Ints:

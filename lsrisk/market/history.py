@@ -1,12 +1,17 @@
 """Histories of curves and rates, and the part of them that was known on a date."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from lsrisk.arrays import Dates, Floats, Ints
-from lsrisk.model.curve import DiscountCurve
+from lsrisk.errors import CalibrationError
+from lsrisk.market.calendars import Calendars
+from lsrisk.market.yields import bootstrap_on_spline
+from lsrisk.model.curve import DiscountCurve, Interpolation
+
+_LONGEST_CLOSURE = np.timedelta64(7, "D")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,42 +28,55 @@ class RateHistory:
 
 @dataclass(frozen=True, eq=False)
 class CurveHistory:
-    """One curve, with rising dates. Date i's pillars are `offsets[i]` to `offsets[i + 1]`."""
+    """One curve, with rising dates. Date i's pillars are `offsets[i]` to `offsets[i + 1]`.
+
+    `par_yields` are NaN where the curve was not given by them.
+    """
 
     dates: Dates
     offsets: Ints
     tenors: Floats
     discount_factors: Floats
+    par_yields: Floats
+    interpolation: Interpolation = "log_linear"
 
     def up_to(self, date: np.datetime64) -> "CurveHistory":
-        count = int(np.searchsorted(self.dates, date, side="right"))
-        end = self.offsets[count]
-        return CurveHistory(
-            self.dates[:count],
-            self.offsets[: count + 1],
-            self.tenors[:end],
-            self.discount_factors[:end],
-        )
+        return self._between(0, int(np.searchsorted(self.dates, date, side="right")))
 
     def since(self, date: np.datetime64) -> "CurveHistory":
-        first = int(np.searchsorted(self.dates, date))
-        start = self.offsets[first]
-        return CurveHistory(
-            self.dates[first:],
-            self.offsets[first:] - start,
-            self.tenors[start:],
-            self.discount_factors[start:],
+        return self._between(int(np.searchsorted(self.dates, date)), len(self.dates))
+
+    def _between(self, first: int, last: int) -> "CurveHistory":
+        pillars = slice(self.offsets[first], self.offsets[last])
+        return replace(
+            self,
+            dates=self.dates[first:last],
+            offsets=self.offsets[first : last + 1] - self.offsets[first],
+            tenors=self.tenors[pillars],
+            discount_factors=self.discount_factors[pillars],
+            par_yields=self.par_yields[pillars],
         )
 
     def on(self, date: np.datetime64) -> DiscountCurve | None:
         i = int(np.searchsorted(self.dates, date))
         if i == len(self.dates) or self.dates[i] != date:
             return None
-        pillars = slice(self.offsets[i], self.offsets[i + 1])
-        return DiscountCurve(self.tenors[pillars], self.discount_factors[pillars])
+        day = self._between(i, i + 1)
+        factors = day.discount_factors
+        # The stored factors reprice the par bonds only on a log-linear curve.
+        if self.interpolation == "log_cubic" and not np.isnan(day.par_yields).any():
+            factors = bootstrap_on_spline(day.tenors, day.par_yields, factors)
+            if np.isnan(factors).any():
+                raise CalibrationError(f"no log_cubic curve reprices the par yields of {date}")
+        return DiscountCurve(day.tenors, factors, self.interpolation)
+
+    def standing_on(self, date: np.datetime64) -> np.datetime64 | None:
+        """The date of the curve that stood on a day: its own, or the last before a closure."""
+        i = int(np.searchsorted(self.dates, date, side="right")) - 1
+        return self.dates[i] if i >= 0 and date - self.dates[i] <= _LONGEST_CLOSURE else None
 
     def zero_rates(self, tenor: float) -> RateHistory:
-        """The continuous zero rate at one tenor on every date, interpolated as the curve is."""
+        """The continuous zero rate at one tenor on every date, log-linear between pillars."""
         if not len(self.dates):
             return RateHistory(self.dates, np.empty(0))
         first, last = self.offsets[:-1], self.offsets[1:] - 1
@@ -80,11 +98,18 @@ class Market:
     rates: dict[str, RateHistory] = field(default_factory=dict)
     quotes: pd.DataFrame | None = None
     bonds: pd.DataFrame | None = None
+    calendars: Calendars = field(default_factory=Calendars)
 
     def fixings(self, series: str, dates: Dates) -> Floats:
-        """The series on exactly these dates, and NaN where it has no value."""
-        history = self.rates.get(series)
+        """The series on exactly these dates, and NaN where it has no value. Case and
+        punctuation in its name do not matter."""
+        by_letters = {_letters(name): history for name, history in self.rates.items()}
+        history = self.rates.get(series) or by_letters.get(_letters(series))
         if history is None:
             return np.full(len(dates), np.nan)
         nearest = np.minimum(np.searchsorted(history.dates, dates), len(history.dates) - 1)
         return np.where(history.dates[nearest] == dates, history.rates[nearest], np.nan)
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold())) or name

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from lsrisk.arrays import Floats, Ints
 from lsrisk.model.curve import locate
@@ -34,8 +35,7 @@ def bootstrap_par_yields(offsets: Ints, tenors: Floats, par_yields: Floats) -> F
 def _bootstrap(tenors: Floats, par_yields: Floats) -> Floats:
     logs = np.zeros((len(par_yields), len(tenors) + 1))
     for pillar, tenor in enumerate(tenors):
-        count = max(int(np.ceil(tenor / _COUPON_PERIOD - 1e-9)), 1)
-        times = tenor - _COUPON_PERIOD * np.arange(count)[::-1]
+        times = _coupon_times(tenor)
         flows = np.outer(par_yields[:, pillar], np.diff(times, prepend=0.0))
         flows[:, -1] += 1
         segment, elapsed, length = locate(tenors[: pillar + 1], times)
@@ -49,6 +49,35 @@ def _bootstrap(tenors: Floats, par_yields: Floats) -> Floats:
             logs[:, pillar + 1] -= error / slope
         logs[~(np.abs(error) < 1e-12), pillar + 1] = np.nan
     return np.exp(logs[:, 1:])
+
+
+def _coupon_times(tenor: float) -> Floats:
+    count = max(int(np.ceil(tenor / _COUPON_PERIOD - 1e-9)), 1)
+    return tenor - _COUPON_PERIOD * np.arange(count)[::-1]
+
+
+def bootstrap_on_spline(tenors: Floats, par_yields: Floats, start: Floats) -> Floats:
+    """Discount factors that price each par bond at 1 on the log-cubic curve, from a first guess.
+
+    Every pillar bends the whole spline, so all are solved together. NaN if there is no solution.
+    """
+    schedules = [_coupon_times(tenor) for tenor in tenors]
+    times = np.concatenate(schedules)
+    flows = np.zeros((len(tenors), len(times)))
+    end = 0
+    for pillar, schedule in enumerate(schedules):
+        first, end = end, end + len(schedule)
+        flows[pillar, first:end] = par_yields[pillar] * np.diff(schedule, prepend=0.0)
+        flows[pillar, end - 1] += 1
+    pillars = np.eye(len(tenors) + 1)[:, 1:]
+    weights = CubicSpline(np.append(0.0, tenors), pillars, bc_type="natural")(times)
+    logs = np.log(start)
+    with np.errstate(all="ignore"):
+        for _ in range(_NEWTON_STEPS):
+            values = flows * np.exp(np.einsum("tp,p->t", weights, logs))
+            error = values.sum(axis=1) - 1
+            logs = logs - np.linalg.solve(np.einsum("bt,tp->bp", values, weights), error)
+    return np.exp(logs) if np.abs(error).max() < 1e-12 else np.full(len(logs), np.nan)
 
 
 def bill_yield(discount_rate: Floats, days: int) -> Floats:

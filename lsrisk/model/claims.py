@@ -1,8 +1,9 @@
-"""Claims: the one form in which engines see every instrument."""
+"""Claims: the forms in which engines see instruments."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,10 +24,13 @@ class Claims:
     """Claim i is worth the sum of its legs at `expiry[i]`, floored at zero if it is `optional`.
 
     Its legs are `offsets[i]` to `offsets[i + 1]`: either bonds in order of maturity, or cash
-    and then rates. `trade` numbers the owner, and `payment` is when the payoff changes hands.
+    and then rates. `payment` is when the payoff changes hands. `trade` holds `weight` of it, and
+    `flow` is the cash flow that it values, or -1.
     """
 
     trade: Ints
+    flow: Ints
+    weight: Floats
     expiry: Floats
     payment: Floats
     optional: Bools
@@ -42,6 +46,8 @@ class Claims:
         offsets, legs = gather(self.offsets, claims)
         return Claims(
             self.trade[claims],
+            self.flow[claims],
+            self.weight[claims],
             self.expiry[claims],
             self.payment[claims],
             self.optional[claims],
@@ -59,3 +65,51 @@ class Claims:
         }
         columns["offsets"] = offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))
         return Claims(**columns)
+
+
+class Rights(NamedTuple):
+    """Right i is to take one of claims `offsets[i]` to `offsets[i + 1]`, at its expiry, or none.
+    They are sums of bonds, in order of expiry."""
+
+    claims: Claims
+    offsets: Ints
+
+
+class CompoundedOptions(NamedTuple):
+    """Calls (`side` 1) and puts (-1) on growth at the short rate, paid at `end`.
+
+    The growth's forward is `grown` times that from `start` to `end`. Its uncertain part is the
+    short rate's integral from `first` to `last`.
+    """
+
+    trade: Ints
+    flow: Ints
+    weight: Floats
+    side: Floats
+    strike: Floats
+    grown: Floats
+    start: Floats
+    end: Floats
+    first: Floats
+    last: Floats
+
+
+class ParYieldOption(NamedTuple):
+    """A swaption that is settled on the annuity at the swap rate, in place of the curve's.
+
+    `parts` are three claims: the floating leg, the fixed leg at a rate of 1, and the cash at
+    settlement. `accruals` and `notionals` are the fixed leg's.
+    """
+
+    parts: Claims
+    side: float
+    strike: float
+    accruals: Floats
+    notionals: Floats
+
+    def annuity(self, swap_rate: Floats) -> Floats:
+        total, discount = np.zeros_like(swap_rate), np.ones_like(swap_rate)
+        for accrual, notional in zip(self.accruals, self.notionals, strict=True):
+            discount = discount / (1 + accrual * swap_rate)
+            total += notional * accrual * discount
+        return total

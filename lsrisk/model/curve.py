@@ -1,16 +1,22 @@
 """A discount curve through pillars."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
 
 from lsrisk.arrays import Floats, Ints, floats
+
+Interpolation = Literal["log_linear", "log_cubic"]
 
 
 @dataclass(frozen=True, eq=False)
 class DiscountCurve:
-    """Log-linear in discount factors from 1 today; the last forward rate continues for ever.
+    """The log discount factor runs from 0 today through the pillars, in straight lines or as a
+    natural cubic spline, whose forward rates are smooth. The last forward rate continues for ever.
 
     >>> DiscountCurve.from_zero_rates([1, 5], [0.04, 0.045]).discount(2).round(6)
     array([0.917365])
@@ -18,6 +24,7 @@ class DiscountCurve:
 
     tenors: Floats
     discount_factors: Floats
+    interpolation: Interpolation = "log_linear"
 
     def __post_init__(self) -> None:
         tenors, factors = floats(self.tenors), floats(self.discount_factors)
@@ -27,27 +34,43 @@ class DiscountCurve:
             raise ValueError("a curve's tenors must be positive and increasing")
         if not np.all((factors > 0) & np.isfinite(factors)):
             raise ValueError("a curve's discount factors must be positive and finite")
+        if self.interpolation not in get_args(Interpolation):
+            raise ValueError(f"interpolation must be one of {', '.join(get_args(Interpolation))}")
         object.__setattr__(self, "tenors", tenors)
         object.__setattr__(self, "discount_factors", factors)
 
     @classmethod
-    def from_zero_rates(cls, tenors: ArrayLike, zero_rates: ArrayLike) -> "DiscountCurve":
+    def from_zero_rates(
+        cls, tenors: ArrayLike, zero_rates: ArrayLike, interpolation: Interpolation = "log_linear"
+    ) -> "DiscountCurve":
         """From continuously compounded zero rates."""
-        return cls(floats(tenors), np.exp(-floats(zero_rates) * floats(tenors)))
+        return cls(floats(tenors), np.exp(-floats(zero_rates) * floats(tenors)), interpolation)
 
     def discount(self, time: ArrayLike) -> Floats:
         return np.exp(self.log_discount(time))
 
     def log_discount(self, time: ArrayLike) -> Floats:
-        logs = np.log(np.append(1.0, self.discount_factors))
-        segment, elapsed, length = locate(self.tenors, floats(time))
-        return logs[segment] + np.diff(logs)[segment] * elapsed / length
+        times = floats(time)
+        if self.interpolation == "log_cubic":
+            inside = np.minimum(times, self.tenors[-1])
+            return self._spline(inside) + self._spline(self.tenors[-1], 1) * (times - inside)
+        segment, elapsed, length = locate(self.tenors, times)
+        return self._logs[segment] + np.diff(self._logs)[segment] * elapsed / length
 
     def forward_rate(self, time: ArrayLike) -> Floats:
         """The instantaneous forward rate; at a pillar, the one that starts there."""
-        logs = np.log(np.append(1.0, self.discount_factors))
+        if self.interpolation == "log_cubic":
+            return -self._spline(np.minimum(floats(time), self.tenors[-1]), 1)
         segment, _, length = locate(self.tenors, floats(time))
-        return -np.diff(logs)[segment] / length
+        return -np.diff(self._logs)[segment] / length
+
+    @cached_property
+    def _logs(self) -> Floats:
+        return np.log(np.append(1.0, self.discount_factors))
+
+    @cached_property
+    def _spline(self) -> CubicSpline:
+        return CubicSpline(np.append(0.0, self.tenors), self._logs, bc_type="natural")
 
 
 def locate(tenors: Floats, time: Floats) -> tuple[Ints, Floats, Floats]:

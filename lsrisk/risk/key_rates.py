@@ -19,6 +19,11 @@ class ShiftExposure(NamedTuple):
     to_integral: Floats
     to_rate: Floats
 
+    @classmethod
+    def to_bonds(cls, trade: Ints, maturity: Floats, value: Floats) -> "ShiftExposure":
+        """That of holding discount bonds with these values."""
+        return cls(trade, maturity, -value, np.zeros(len(value)))
+
 
 def key_rate_dv01(exposure: ShiftExposure, tenors: Floats, trades: int) -> Floats:
     """One row a trade and one column a tenor.

@@ -6,25 +6,25 @@ import numpy as np
 
 from lsrisk.arrays import Floats, Ints, run_offsets, sum_by
 from lsrisk.compiled import kernel
-from lsrisk.trades.resolve import ResolvedBook
+from lsrisk.trades.resolve import Optionlets
 
 _ROUNDING = 1e-14  # of notional
 
 
-def normal_vols(book: ResolvedBook, pv: Floats) -> Floats:
-    """One flat volatility a trade, given its value per unit of notional.
+def normal_vols(options: Optionlets, pv: Floats) -> Floats:
+    """One flat volatility a trade, given the value of its options per unit of notional.
 
     It is zero for a trade with no time value, and NaN where there is none: nothing is left to
     fix, or the value is under the intrinsic value.
     """
-    claims = book.claims
-    time_value = pv - sum_by(claims.trade, np.maximum(book.underlying, 0.0), len(pv))
-    open_ = np.flatnonzero(claims.optional & (claims.expiry > 0))
-    groups = run_offsets(claims.trade[open_])
-    trades = claims.trade[open_][groups[:-1]]
+    time_value = pv - sum_by(options.trade, np.maximum(options.underlying, 0.0), len(pv))
+    deviation = np.abs(options.strike_slope) * np.sqrt(options.time)
+    open_ = np.flatnonzero(deviation > 0)
+    groups = run_offsets(options.trade[open_])
+    trades = options.trade[open_][groups[:-1]]
     vols = np.full(len(pv), np.nan)
-    deviation = (np.abs(book.strike_slope) * np.sqrt(claims.expiry))[open_]
-    vols[trades] = _solve(groups, np.abs(book.underlying[open_]), deviation, time_value[trades])
+    distance = np.abs(options.underlying[open_])
+    vols[trades] = _solve(groups, distance, deviation[open_], time_value[trades])
     return vols
 
 

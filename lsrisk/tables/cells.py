@@ -4,11 +4,14 @@ import datetime
 import math
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
 from typing import NamedTuple
 
 from lsrisk.errors import suggestion
+
+LAST_CONTRACT_YEAR = 2084
 
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
@@ -19,18 +22,40 @@ _PLAIN = {
     ",": re.compile(r"[+-]?(\d+,?\d*|,\d+)(e[+-]?\d{1,3})?"),
 }
 _UNIT = re.compile(r"(%|bps?)$")
-_NUMERIC_DATE = re.compile(r"(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})")
-_YEAR_FIRST_DATE = re.compile(r"(\d{4})[/.-](\d{1,2})[/.-](\d{1,2})|(\d{4})(\d\d)(\d\d)")
-_MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?(Z|[+]00:00)?$")
+_NUMERIC_DATE = re.compile(r"(\d{1,2})[/.-] ?(\d{1,2})[/.-] ?(\d{4}|\d\d)(?!\d)")
+_YEAR_FIRST_DATE = re.compile(r"(\d{4})[/.年-](\d{1,2})[/.月-](\d{1,2})日?|(\d{4})(\d\d)(\d\d)")
+_SERIAL_DATE = re.compile(r"([1-9]\d{4})([.,]\d+)?")
+_SERIAL_ZERO = datetime.date(1899, 12, 30)
+_DATE_WORDS = re.compile(r"st|nd|rd|th|of|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+_AMOUNT = re.compile(r"([+-]?)[$€£¥]?(.*?)(k|mm?|bn)?[$€£¥]?")
+_MULTIPLES = {"k": 10**3, "m": 10**6, "mm": 10**6, "bn": 10**9}
+_FLAGS = {"true": "yes", "y": "yes", "1": "yes", "false": "no", "n": "no", "0": "no"}
+_TIME_OF_DAY = re.compile(r"[T ]\d?\d:\d\d(:\d\d(\.\d+)?)? ?([AaPp][Mm]|Z|UTC|[+-]\d\d:?\d\d)?$")
 _TENOR_PART = re.compile(r"(\d+(?:\.\d+)?)(d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 class Spelling(NamedTuple):
-    """How a file writes numbers and dates; None where it does not show."""
+    """How a file writes numbers and dates; None where it does not show.
+
+    A year of two digits is the latest such up to `last_year`; by default that is next year, as
+    suits a history. A rate with no unit must be smaller than `largest_rate`.
+    """
 
     decimal_mark: str | None = "."
     day_first: bool | None = None
+    last_year: int | None = None
+    largest_rate: float = 1.0
+
+
+@dataclass(frozen=True)
+class Percentage:
+    """A spreadsheet's number that is shown in percent: 0.045, shown as 4.5%."""
+
+    value: float
+
+    def __str__(self) -> str:
+        return f"{Decimal(repr(self.value)).scaleb(2):f}%"
 
 
 class Tenor(NamedTuple):
@@ -65,7 +90,7 @@ def choice(cell: object, known: Iterable[str], aliases: Mapping[str, str] | None
 
 def _readings(digits: str) -> dict[str, Decimal]:
     """The number under each decimal mark that makes sense of it."""
-    digits = digits.replace("'", "")
+    digits = digits.replace("'", "").replace("\N{RIGHT SINGLE QUOTATION MARK}", "")
     readings = {}
     for mark, other in (".,", ",."):
         if _PLAIN[mark].fullmatch(digits) or _GROUPED[mark].fullmatch(digits):
@@ -75,7 +100,7 @@ def _readings(digits: str) -> dict[str, Decimal]:
 
 def decimal_mark_of(cell: str) -> str | None:
     """The decimal mark that this cell proves, if any."""
-    readings = _readings(_UNIT.sub("", squeezed(cell)))
+    readings = _readings(_UNIT.sub("", squeezed(cell)).strip("$€£¥"))
     return next(iter(readings)) if len(readings) == 1 else None
 
 
@@ -88,7 +113,7 @@ def _decimal(digits: str, cell: object, spelling: Spelling) -> Decimal:
     if spelling.decimal_mark is None:
         raise ValueError(
             f"'{cell}' could be {readings['.']} or {readings[',']}; write it without grouping, "
-            "or with more or fewer than three decimals"
+            "or set input.decimal_mark"
         )
     return readings[spelling.decimal_mark]
 
@@ -103,6 +128,18 @@ def number(cell: object, spelling: Spelling) -> float:
     return value
 
 
+def amount(cell: object, spelling: Spelling) -> float:
+    """Money, perhaps with a currency sign or as 250k, 10m or 1.5bn."""
+    if not isinstance(cell, str) or not (match := _AMOUNT.fullmatch(squeezed(cell))):
+        return number(cell, spelling)
+    value = float(_decimal(match[1] + match[2], cell, spelling) * _MULTIPLES.get(match[3], 1))
+    return number(value, spelling)
+
+
+def flag(cell: object) -> bool:
+    return choice(text(cell), ("yes", "no"), _FLAGS) == "yes"
+
+
 def small_number(cell: object) -> float:
     """A number that is never in the thousands, so that a point or a comma is its decimal mark."""
     return number(cell, Spelling("," if "," in str(cell) else "."))
@@ -110,14 +147,18 @@ def small_number(cell: object) -> float:
 
 def rate(cell: object, spelling: Spelling) -> float:
     """A decimal, or text in percent or basis points."""
+    if isinstance(cell, Percentage):
+        return float(cell.value)
     if isinstance(cell, str) and (unit := _UNIT.search(squeezed(cell))):
-        amount = _decimal(squeezed(cell)[: unit.start()], cell, spelling)
-        return float(amount / (100 if unit.group() == "%" else 10_000))
+        digits = squeezed(cell)[: unit.start()]
+        # No rate is thousands of percent, so 4.125% has a decimal mark whatever the file's is.
+        if unit.group() == "%":
+            return float(_decimal(digits, cell, Spelling("," if "," in digits else ".")) / 100)
+        return float(_decimal(digits, cell, spelling) / 10_000)
     value = number(cell, spelling)
-    if abs(value) >= 1:
-        raise ValueError(
-            f"{cell} would be {value:.0%}; write a decimal ({value / 100:g}) or add % or bp"
-        )
+    if value and abs(value) >= spelling.largest_rate:
+        among = "" if abs(value) >= 1 else ", among numbers that look like percentages"
+        raise ValueError(f"{cell} would be {100 * value:g}%{among}; write a decimal or add % or bp")
     return value
 
 
@@ -134,20 +175,29 @@ def date(cell: object, spelling: Spelling) -> datetime.date:
         return cell.date()
     if isinstance(cell, datetime.date):
         return cell
-    written = _MIDNIGHT.sub("", text(cell))
+    written = _TIME_OF_DAY.sub("", text(cell))
     parts = re.findall(r"[a-z]+|\d+", written.lower())
+    parts = [part for part in parts if not _DATE_WORDS.fullmatch(part)]
     names = [part for part in parts if part[:3] in _MONTHS]
     figures = sorted((part for part in parts if part.isdigit()), key=len)
+    if match := _SERIAL_DATE.fullmatch(written):
+        return _SERIAL_ZERO + datetime.timedelta(days=int(match[1]))
     if match := _YEAR_FIRST_DATE.fullmatch(written):
         year, month, day = (int(part) for part in match.groups() if part)
     elif match := _NUMERIC_DATE.fullmatch(written):
-        month, day, year = map(int, match.groups())
+        month, day, year = int(match[1]), int(match[2]), _year(match[3], spelling)
+        proof = day_first_of(written)
         if spelling.day_first is None and month != day:
-            raise ValueError(f"'{cell}' could have the day or the month first; write YYYY-MM-DD")
+            doubt = "could have" if proof is None else "and others here disagree on having"
+            raise ValueError(
+                f"'{cell}' {doubt} the day or the month first; "
+                "write YYYY-MM-DD, or set input.date_order"
+            )
         if spelling.day_first:
             month, day = day, month
-    elif len(parts) == 3 and len(names) == 1 and len(figures) == 2 and len(figures[1]) == 4:
-        year, month, day = int(figures[1]), _MONTHS.index(names[0][:3]) + 1, int(figures[0])
+    elif len(parts) == 3 and len(names) == 1 and len(figures) == 2 and len(figures[1]) in (2, 4):
+        year, day = _year(figures[1], spelling), int(figures[0])
+        month = _MONTHS.index(names[0][:3]) + 1
     else:
         raise ValueError(f"'{cell}' is not a date; write YYYY-MM-DD")
     if not 1800 <= year <= 2250:
@@ -156,6 +206,13 @@ def date(cell: object, spelling: Spelling) -> datetime.date:
         return datetime.date(year, month, day)
     except ValueError as error:
         raise ValueError(f"'{cell}' is not a date: {error}") from error
+
+
+def _year(digits: str, spelling: Spelling) -> int:
+    if len(digits) > 2:
+        return int(digits)
+    last = spelling.last_year or datetime.date.today().year + 1
+    return last - (last - int(digits)) % 100
 
 
 def _tenor_parts(cell: object) -> tuple[float, float] | None:

@@ -52,11 +52,15 @@ def filesystem(location: str) -> tuple[Any, str]:
     return system, path
 
 
-def read_bytes(location: str) -> bytes:
+def read_bytes(location: str, largest: int) -> bytes:
     system, path = filesystem(location)
     try:
+        if (system.size(path) or 0) > largest:
+            raise InputError(
+                f"{shown(location)}: it is larger than the limit of {largest >> 20:,} MiB"
+            )
         with system.open(path, "rb") as file:
-            return bytes(file.read())
+            return bytes(file.read(largest))
     except FileNotFoundError as error:
         raise InputError(f"{shown(location)}: no such file") from error
     except OSError as error:

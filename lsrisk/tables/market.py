@@ -9,55 +9,87 @@ import pandas as pd
 
 from lsrisk.arrays import floats, run_offsets
 from lsrisk.errors import InputError
+from lsrisk.market.calendars import CALENDAR_ALIASES, CALENDARS, Calendars
 from lsrisk.market.history import CurveHistory, RateHistory
 from lsrisk.market.yields import bootstrap_par_yields
+from lsrisk.model.curve import Interpolation
 from lsrisk.tables import cells
-from lsrisk.tables.cells import Spelling
-from lsrisk.tables.reader import RawTable, abridged
+from lsrisk.tables.cells import LAST_CONTRACT_YEAR, Spelling
+from lsrisk.tables.raw import RawTable, Reading, abridged
 from lsrisk.tables.schema import Source, TableSchema
-from lsrisk.tables.schemas import CURVES, RATES
+from lsrisk.tables.schemas import CURVES, HOLIDAYS, RATES
 
 CURVE_KEYS = ["curve", "date", "tenor"]
 RATE_KEYS = ["series", "date"]
 CURVE_VALUES = ["discount_factor", "zero_rate", "par_yield"]
 
 
-def read_curves(source: Source) -> dict[str, CurveHistory]:
+def read_curves(
+    source: Source, reading: Reading | None = None, interpolation: Interpolation = "log_linear"
+) -> dict[str, CurveHistory]:
     histories = {}
-    for name, rows in with_discount_factors(curve_rows(source)).groupby("curve"):
+    for name, rows in with_discount_factors(curve_rows(source, reading)).groupby("curve"):
         dates = rows["date"].to_numpy().astype("datetime64[D]")
         offsets = run_offsets(dates)
-        pillars = floats(rows["tenor"]), floats(rows["discount_factor"])
-        histories[str(name)] = CurveHistory(dates[offsets[:-1]], offsets, *pillars)
+        pillars = floats(rows["tenor"]), floats(rows["discount_factor"]), floats(rows["par_yield"])
+        histories[str(name)] = CurveHistory(dates[offsets[:-1]], offsets, *pillars, interpolation)
     return histories
 
 
-def read_rates(source: Source) -> dict[str, RateHistory]:
+def read_rates(source: Source, reading: Reading | None = None) -> dict[str, RateHistory]:
     return {
         str(name): RateHistory(
             rows["date"].to_numpy().astype("datetime64[D]"), floats(rows["rate"])
         )
-        for name, rows in rate_rows(source).groupby("series")
+        for name, rows in rate_rows(source, reading).groupby("series")
     }
 
 
-def curve_rows(source: Source) -> pd.DataFrame:
+def read_holidays(source: Source, reading: Reading | None = None) -> Calendars:
+    added = set()
+    problems: list[str] = []
+    for table in HOLIDAYS.read(source, reading):
+        table.learn_spelling([], ["date"])
+        for column in HOLIDAYS.required:
+            table.require(column)
+        spelling = table.spelling._replace(last_year=LAST_CONTRACT_YEAR)
+        dates = table.parse("date", partial(cells.date, spelling=spelling), None)
+        added |= set(zip(table.parse("calendar", _holidays_calendar, ""), dates, strict=True))
+        problems += table.messages().values()
+    if problems:
+        raise InputError(*abridged(problems))
+    return Calendars(frozenset(added))
+
+
+def _holidays_calendar(cell: object) -> str:
+    """A built-in calendar however it is spelt, or else a new name."""
+    try:
+        name = cells.choice(cell, CALENDARS, CALENDAR_ALIASES)
+    except ValueError:
+        name = cells.text(cell)
+    if name == "none" or "+" in name:
+        raise ValueError(f"'{cell}' cannot be given holidays; name one calendar")
+    return name
+
+
+def curve_rows(source: Source, reading: Reading | None = None) -> pd.DataFrame:
     numbers: dict[str, Callable[..., float]] = {
         "tenor": _tenor,
         "discount_factor": _discount_factor,
         "zero_rate": cells.rate,
         "par_yield": cells.rate,
     }
-    return _rows(CURVES, source, CURVE_KEYS, numbers)
+    return _rows(CURVES, source, reading, CURVE_KEYS, numbers)
 
 
-def rate_rows(source: Source) -> pd.DataFrame:
-    return _rows(RATES, source, RATE_KEYS, {"rate": cells.rate})
+def rate_rows(source: Source, reading: Reading | None = None) -> pd.DataFrame:
+    return _rows(RATES, source, reading, RATE_KEYS, {"rate": cells.rate})
 
 
 def _rows(
     schema: TableSchema,
     source: Source,
+    reading: Reading | None,
     keys: list[str],
     numbers: Mapping[str, Callable[..., float]],
 ) -> pd.DataFrame:
@@ -65,7 +97,7 @@ def _rows(
     values = [name for name in numbers if name not in keys]
     frames = []
     problems: list[str] = []
-    for table in schema.read(source):
+    for table in schema.read(source, reading):
         if not any(name in table.frame for name in values):
             raise InputError(f"{table.name}: the table needs a column {' or '.join(values)}")
         table.learn_spelling(list(numbers), ["date"])

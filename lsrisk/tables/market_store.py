@@ -3,7 +3,7 @@
 import datetime
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from urllib.parse import quote
 
 import numpy as np
@@ -13,6 +13,7 @@ from lsrisk.errors import InputError
 from lsrisk.tables.locations import Location, absolute, filesystem
 from lsrisk.tables.market import (
     CURVE_KEYS,
+    CURVE_VALUES,
     RATE_KEYS,
     curve_rows,
     distinct_rows,
@@ -20,7 +21,7 @@ from lsrisk.tables.market import (
     with_discount_factors,
 )
 from lsrisk.tables.parquet import write_parquet
-from lsrisk.tables.publishers import read_download
+from lsrisk.tables.publishers import ImportSettings, read_download
 from lsrisk.tables.schemas import CURVES, RATES
 
 
@@ -36,61 +37,89 @@ class Imported:
     dates: int
     added: int
     revised: int
+    notes: tuple[str, ...] = ()
 
 
 def import_files(
-    files: Location | Iterable[Location], into: Location, name: str | None = None
+    files: Location | Iterable[Location],
+    into: Location,
+    name: str | None = None,
+    *,
+    kind: str | None = None,
+    unit: str | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
 ) -> list[Imported]:
-    """Merge publishers' files into the store at `into`. A new value replaces a stored one.
+    """Merge files into the store at `into`. A new value replaces a stored one.
 
     Every file is read and checked first, so an InputError means that nothing was written.
     """
-    if name is not None and not (name := name.strip()):
-        raise InputError("the name must not be blank")
+    options = {"name": name, "kind": kind, "unit": unit, "encoding": encoding}
+    settings = ImportSettings.checked({**options, "date_order": date_order}, "import")
     downloads, problems = [], []
     for file in [files] if isinstance(files, str | os.PathLike) else files:
         try:
-            downloads.append(read_download(absolute(file), name))
+            downloads.append(read_download(absolute(file), settings))
         except InputError as error:
             problems += error.problems
     if problems:
         raise InputError(*problems)
 
     merged = []
-    for schema, keys, quoted in ((CURVES, CURVE_KEYS, "par_yield"), (RATES, RATE_KEYS, "rate")):
-        if frames := [download.rows for download in downloads if download.table == schema.name]:
-            for label, rows in distinct_rows(pd.concat(frames), keys, [quoted]).groupby(keys[0]):
-                # Quoting keeps a name inside its folder, and the prefix keeps the file visible.
-                file_name = f"{keys[0]}-{quote(str(label), safe='')}.parquet"
-                location = f"{absolute(into)}/{schema.name}/{file_name}"
-                merged.append((schema, *_merge(schema.name, location, rows, keys, quoted)))
+    for schema, keys, values in ((CURVES, CURVE_KEYS, CURVE_VALUES), (RATES, RATE_KEYS, ["rate"])):
+        own = [download for download in downloads if download.table == schema.name]
+        if not own:
+            continue
+        columns = [*schema.names, "source", "row"]
+        new = pd.concat([download.rows.reindex(columns=columns) for download in own])
+        for label, rows in distinct_rows(new, keys, values).groupby(keys[0]):
+            # Quoting keeps a name inside its folder, and the prefix keeps the file visible.
+            file_name = f"{keys[0]}-{quote(str(label), safe='')}.parquet"
+            location = f"{absolute(into)}/{schema.name}/{file_name}"
+            whole, summary = _merge(schema.name, location, rows, keys, values)
+            notes = (
+                n for each in own if label in set(each.rows[keys[0]].unique()) for n in each.notes
+            )
+            merged.append((schema, whole, replace(summary, notes=tuple(notes))))
     for schema, rows, summary in merged:
         write_parquet(schema, rows, summary.location)
     return [summary for _, _, summary in merged]
 
 
 def _merge(
-    table: str, location: str, new: pd.DataFrame, keys: list[str], quoted: str
+    table: str, location: str, new: pd.DataFrame, keys: list[str], values: list[str]
 ) -> tuple[pd.DataFrame, Imported]:
     system, path = filesystem(location)
     read = curve_rows if table == CURVES.name else rate_rows
     stored = read(location) if system.exists(path) else new.iloc[:0]
-    rows = (
-        pd.concat([stored, new])
-        .drop_duplicates(keys, keep="last")
-        .sort_values(keys, ignore_index=True)
-    )
+    kept = _comparable(stored, new) if table == CURVES.name else stored
+    rows = pd.concat([kept, new]).drop_duplicates(keys, keep="last")
+    rows = rows.sort_values(keys, ignore_index=True)
     if table == CURVES.name:
-        rows = rows.reindex(columns=[*CURVES.names, "source", "row"])
-        rows.loc[rows["date"].isin(new["date"]), "discount_factor"] = np.nan
         rows = with_discount_factors(rows)
     compared = new.merge(stored, on=keys, how="left", suffixes=("", "_stored"))
-    changed = compared.loc[
-        compared[quoted] != compared[f"{quoted}_stored"], "date"
-    ].drop_duplicates()
+    differs = [compared[v].notna() & (compared[v] != compared[f"{v}_stored"]) for v in values]
+    changed = compared.loc[np.any(differs, axis=0), "date"].drop_duplicates()
     revised = int(changed.isin(stored["date"]).sum())
     first, last = rows["date"].min().date(), rows["date"].max().date()
     name, dates = new[keys[0]].iloc[0], rows["date"].nunique()
     return rows, Imported(
         table, name, location, first, last, dates, len(changed) - revised, revised
     )
+
+
+def _comparable(stored: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """The stored pillars, ready to be bootstrapped again beside new par yields.
+
+    Par yields cannot share a date with other values, and dropping either would lose data.
+    """
+    is_par = new["par_yield"].notna().groupby(new["date"]).all()
+    was_par = stored["par_yield"].notna().groupby(stored["date"]).all()
+    if clash := [day for day, par in was_par.items() if is_par.get(day, par) != par]:
+        row = new[new["date"] == clash[0]].iloc[0]
+        raise InputError(
+            f"{row['source']}, row {row['row']}: the store has another kind of value for "
+            f"{row['curve']} on {clash[0]:%Y-%m-%d}; import this under another --name"
+        )
+    again = stored["date"].isin(is_par.index[is_par])
+    return stored.assign(discount_factor=stored["discount_factor"].mask(again))

@@ -8,41 +8,50 @@ import numpy as np
 import pandas as pd
 
 from lsrisk.errors import InputError
+from lsrisk.market.calendars import Calendars
 from lsrisk.tables import cells
 from lsrisk.tables.cells import Spelling
+from lsrisk.tables.convention_columns import frequency_of
 from lsrisk.tables.market import dated_rows
-from lsrisk.tables.reader import RawTable, abridged
+from lsrisk.tables.raw import RawTable, Reading, abridged
 from lsrisk.tables.schema import Source, TableSchema
-from lsrisk.tables.schemas import BONDS, QUOTES
-from lsrisk.tables.trades import assign_curves, frequency_of, trade_terms, unused_columns
+from lsrisk.tables.schemas import BONDS
+from lsrisk.tables.terms import trade_terms
+from lsrisk.tables.trade_schemas import QUOTES
+from lsrisk.tables.trades import assign_curves, unused_columns
 from lsrisk.trades.instruments import INSTRUMENTS
 
 
-def read_quotes(source: Source) -> pd.DataFrame:
+def read_quotes(source: Source, reading: Reading | None, calendars: Calendars) -> pd.DataFrame:
     """A book of the quoted trades, with each one's `date`, `quoted_as` and `quote`."""
-    return _rows(QUOTES, source, _quotes)
+    return _rows(QUOTES, source, reading, partial(_quotes, calendars=calendars))
 
 
-def read_bonds(source: Source) -> pd.DataFrame:
-    return _rows(BONDS, source, _bonds)
+def read_bonds(source: Source, reading: Reading | None) -> pd.DataFrame:
+    return _rows(BONDS, source, reading, _bonds)
 
 
-def on_curves(rows: pd.DataFrame | None, known: list[str], default: str) -> pd.DataFrame | None:
+def on_curves(
+    rows: pd.DataFrame | None, known: list[str], default: str, currencies: dict[str, str]
+) -> pd.DataFrame | None:
     """The rows, each with its curve. One without is an error: it might be meant for any curve."""
     if rows is None:
         return None
-    rows = assign_curves(rows.assign(error=pd.Series(dtype="string")), known, default)
+    rows = assign_curves(rows.assign(error=pd.Series(dtype="string")), known, default, currencies)
     if problems := rows["error"].dropna().tolist():
         raise InputError(*abridged(problems))
     return rows
 
 
 def _rows(
-    schema: TableSchema, source: Source, parse: Callable[[RawTable], pd.DataFrame]
+    schema: TableSchema,
+    source: Source,
+    reading: Reading | None,
+    parse: Callable[[RawTable], pd.DataFrame],
 ) -> pd.DataFrame:
     frames = []
     problems: list[str] = []
-    for table in schema.read(source):
+    for table in schema.read(source, reading):
         unused_columns(table, schema)
         frames.append(parse(table))
         problems += table.messages().values()
@@ -63,7 +72,7 @@ def _one_of(
     return np.array(list(meanings))[filled.argmax(axis=0)].tolist(), pd.Series(values)
 
 
-def _quotes(table: RawTable) -> pd.DataFrame:
+def _quotes(table: RawTable, calendars: Calendars) -> pd.DataFrame:
     frame = table.frame
     is_swaption = frame["type"].map(cells.word_key) == "swaption"
     described = frame[["type", "start", "end"]].map(cells.text).agg(" ".join, axis=1)
@@ -75,17 +84,15 @@ def _quotes(table: RawTable) -> pd.DataFrame:
     }
     for column, default in defaults.items():
         frame[column] = frame[column].astype(object).fillna(default) if column in frame else default
-    table.learn_spelling(
-        ["notional", "strike", "normal_vol", "black_vol", "price"], ["date", "start", "end"]
-    )
+    book = trade_terms(table, calendars)
     spelling = table.spelling
-    book = trade_terms(table)
     options = [name for name, instrument in INSTRUMENTS.items() if instrument.has_normal_vol]
     table.fault(
         (book["type"].isin(INSTRUMENTS) & ~book["type"].isin(options)).to_numpy(),
         "type",
         f"a quote is for one of {', '.join(options)}",
     )
+    table.fault((book["exercise"] != "european").to_numpy(), "exercise", "a quote is European")
     table.require("date")
     quoted_as, quote = _one_of(
         table,
@@ -116,6 +123,7 @@ def _positive(cell: object, spelling: Spelling) -> float:
 
 def _bonds(table: RawTable) -> pd.DataFrame:
     table.learn_spelling(["coupon"], ["date", "maturity"])
+    table.spelling = table.spelling._replace(last_year=cells.LAST_CONTRACT_YEAR)
     day = partial(cells.date, spelling=table.spelling)
     for column in BONDS.required:
         table.require(column)
@@ -129,6 +137,7 @@ def _bonds(table: RawTable) -> pd.DataFrame:
     return rows.assign(
         bond_id=ids.fillna(rows["maturity"].astype(str)),
         curve=table.parse("curve", cells.text, ""),
+        currency="",
         coupon=table.parse("coupon", partial(cells.rate, spelling=table.spelling), 0.0, np.float64),
         frequency_months=table.parse("frequency", _months, 6, np.int64),
         is_clean=[each == "price" for each in kind],
@@ -143,6 +152,6 @@ def _per_100(cell: object) -> float:
 
 
 def _months(cell: object) -> int:
-    if not (months := frequency_of(cell).months):
+    if (months := frequency_of(cell)) < 0:
         raise ValueError(f"'{cell}' must be in months or years")
     return months

@@ -5,101 +5,29 @@ import csv
 import io
 import itertools
 import re
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lsrisk.arrays import Bools, Ints
+from lsrisk.arrays import Ints
 from lsrisk.errors import InputError
-from lsrisk.tables import cells
-from lsrisk.tables.cells import Spelling
+from lsrisk.tables.cells import Percentage, Spelling
 from lsrisk.tables.locations import read_bytes, shown
+from lsrisk.tables.raw import RawTable, Reading
 
 _HEADER_SEARCH = 50  # rows of titles and notes that may stand above the header
-_PROBLEMS_SHOWN = 50
+# A small compressed file can hold far more than its size says.
+LARGEST_FILE = 2**30
+MOST_CELLS = 500_000_000
+MOST_COLUMNS = 2000
 
-Value = TypeVar("Value")
 _Row = tuple[int, Sequence[Any]]
-
-
-@dataclass(eq=False)
-class RawTable:
-    """Cells as the file holds them, with blanks as nulls. `rows` are the file's own row numbers.
-
-    `faults` collects what is wrong with each row, by position, as its cells are parsed.
-    """
-
-    name: str
-    frame: pd.DataFrame
-    rows: Ints
-    spelling: Spelling = field(default_factory=Spelling)
-    faults: dict[int, list[str]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-    def __len__(self) -> int:
-        return len(self.frame)
-
-    def filled(self, column: str) -> Bools:
-        if column not in self.frame:
-            return np.zeros(len(self), bool)
-        return self.frame[column].notna().to_numpy()
-
-    def fault(self, rows: Bools, column: str, reason: str) -> None:
-        for row in np.flatnonzero(rows):
-            self.faults.setdefault(int(row), []).append(f"column {column}: {reason}")
-
-    def require(self, column: str, rows: Bools | bool = True) -> None:
-        self.fault(~self.filled(column) & rows, column, "a value is needed")
-
-    def parse(
-        self, column: str, meaning: Callable[[Any], Value], default: Value, dtype: Any = object
-    ) -> Any:
-        """Parse each distinct cell of a column once. Blank and faulty cells get `default`."""
-        blank = pd.Series(None, index=self.frame.index, dtype=object)
-        codes, distinct = pd.factorize(self.frame.get(column, blank))
-        values, reasons = [], {}
-        for code, cell in enumerate(distinct.tolist()):
-            try:
-                values.append(meaning(cell))
-            except ValueError as error:
-                values.append(default)
-                reasons[code] = f"column {column}: {error}"
-        for row in np.flatnonzero(np.isin(codes, list(reasons))):
-            self.faults.setdefault(int(row), []).append(reasons[codes[row]])
-        return np.array([*values, default], dtype)[codes]
-
-    def learn_spelling(self, numbers: Sequence[str], dates: Sequence[str]) -> None:
-        """Settle the decimal mark and the order of day and month from the cells that prove them."""
-        marks = {cells.decimal_mark_of(cell) for cell in self._texts(numbers)} - {None}
-        orders = {cells.day_first_of(cell) for cell in self._texts(dates)} - {None}
-        mark = self.spelling.decimal_mark if not marks else marks.pop() if len(marks) == 1 else None
-        self.spelling = Spelling(mark, orders.pop() if len(orders) == 1 else None)
-
-    def _texts(self, columns: Sequence[str]) -> Iterator[str]:
-        for column in columns:
-            if column in self.frame and self.frame[column].dtype.kind in "OUT":
-                yield from (cell for cell in self.frame[column].unique() if isinstance(cell, str))
-
-    def messages(self) -> dict[int, str]:
-        return {
-            row: f"{self.name}, row {self.rows[row]}, {'; '.join(self.faults[row])}"
-            for row in sorted(self.faults)
-        }
-
-    def raise_faults(self) -> None:
-        if self.faults:
-            raise InputError(*abridged(list(self.messages().values())))
-
-
-def abridged(problems: list[str]) -> list[str]:
-    more = len(problems) - _PROBLEMS_SHOWN
-    return problems if more <= 0 else [*problems[:_PROBLEMS_SHOWN], f"and {more:,} more like these"]
 
 
 def column_name(header: object) -> str:
@@ -108,57 +36,90 @@ def column_name(header: object) -> str:
     return "_".join(re.split(r"[\s_-]+", words.strip().lower()))
 
 
-def from_frame(name: str, frame: pd.DataFrame) -> RawTable:
+def from_frame(name: str, frame: pd.DataFrame, reading: Reading) -> RawTable:
     if any(frame.index.names):
         frame = frame.reset_index()
-    return _tidy(name, list(frame.columns), frame, np.arange(1, len(frame) + 1))
+    table = _tidy(name, list(frame.columns), frame, np.arange(1, len(frame) + 1))
+    table.reading = reading
+    return table
 
 
-def read_table(location: str, is_header: Callable[[list[str]], bool], expected: str) -> RawTable:
+def read_table(
+    location: str, is_header: Callable[[list[str]], bool], expected: str, reading: Reading
+) -> RawTable:
     """Read a file by its content, whatever its name. `expected` describes the header wanted."""
-    name, content = shown(location), read_bytes(location)
+    name, content = shown(location), read_bytes(location, LARGEST_FILE)
     if not content.strip():
         raise InputError(f"{name}: the file is empty")
     if content.startswith(b"PAR1"):
-        try:
-            return from_frame(name, pq.ParquetFile(pa.BufferReader(content)).read().to_pandas())
-        except (pa.ArrowException, OSError) as error:
-            raise InputError(
-                f"{name}: the Parquet file is damaged or cut short: {error}"
-            ) from error
+        return from_frame(name, _parquet(name, content), reading)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: old or protected Excel files are not read; save as xlsx or CSV")
     notes: list[str] = []
     layouts = (
         _sheets(name, content)
         if content.startswith(b"PK\x03\x04")
-        else _dialects(name, content, notes)
+        else _dialects(name, decode(name, content, notes, reading.encoding))
     )
     for mark, rows in layouts:
         for _, header in itertools.islice(rows, _HEADER_SEARCH):
+            if len(header) > MOST_COLUMNS and any(header[MOST_COLUMNS:]):
+                raise InputError(f"{name}: it has more than {MOST_COLUMNS:,} columns")
             if is_header([column_name(cell) for cell in header]):
                 table = _from_rows(name, header, list(rows))
-                table.spelling, table.notes = Spelling(mark), notes
+                table.spelling, table.notes, table.reading = Spelling(mark), notes, reading
                 return table
     raise InputError(f"{name}: no header row was found; expected {expected}")
+
+
+def _parquet(name: str, content: bytes) -> pd.DataFrame:
+    try:
+        file = pq.ParquetFile(pa.BufferReader(content))
+        if file.metadata.num_rows * file.metadata.num_columns > MOST_CELLS:
+            raise InputError(
+                f"{name}: it has more than {MOST_CELLS:,} cells; split it into a folder"
+            )
+        frame: pd.DataFrame = file.read().to_pandas(date_as_object=False)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{name}: the Parquet file is damaged or cut short: {error}") from error
+    return frame
 
 
 def _sheets(name: str, content: bytes) -> Iterator[tuple[str | None, Iterator[_Row]]]:
     import openpyxl
 
     try:
-        workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        for sheet in workbook.worksheets:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > LARGEST_FILE:
+                raise InputError(
+                    f"{name}: it unpacks to more than 1 GiB; save it as CSV or Parquet"
+                )
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles
+            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        # A hidden sheet is seldom the one that was meant.
+        for sheet in sorted(workbook.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):
             sheet.reset_dimensions()  # some writers record the wrong size
-            yield None, enumerate(list(sheet.iter_rows(values_only=True)), start=1)
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                rows = [[_as_shown(cell) for cell in row] for row in sheet.iter_rows()]
+            yield None, enumerate(rows, start=1)
     except (zipfile.BadZipFile, KeyError, OSError, SyntaxError, ValueError) as error:
         raise InputError(f"{name}: not a readable xlsx workbook: {error}") from error
 
 
-def _dialects(
-    name: str, content: bytes, notes: list[str]
-) -> Iterator[tuple[str | None, Iterator[_Row]]]:
-    text = decode(name, content, notes)
+def _as_shown(cell: Any) -> Any:
+    """A format can carry meaning: the zeros of an id, or the percent sign of 0.045."""
+    value = cell.value
+    if type(value) not in (int, float):
+        return value
+    shape = cell.number_format or ""
+    if re.fullmatch("00+", shape) and value == int(value):
+        return f"{int(value):0{len(shape)}d}"
+    if "%" in re.sub(r'"[^"]*"|\\.', "", shape):
+        return Percentage(value)
+    return value
+
+
+def _dialects(name: str, text: str) -> Iterator[tuple[str | None, Iterator[_Row]]]:
     for delimiter in ",;\t|":
         yield "." if delimiter == "," else None, _csv_rows(name, text, delimiter)
 
@@ -174,7 +135,7 @@ def _csv_rows(name: str, text: str, delimiter: str) -> Iterator[_Row]:
         raise InputError(f"{name}, row {line}: {error}; is a quotation mark left open?") from error
 
 
-def decode(name: str, content: bytes, notes: list[str]) -> str:
+def decode(name: str, content: bytes, notes: list[str], code_page: str | None = None) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     elif b"\0" in content[:2]:
@@ -186,8 +147,17 @@ def decode(name: str, content: bytes, notes: list[str]) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8-sig":
             raise InputError(f"{name}: the UTF-16 text is damaged or cut short") from error
-    notes.append(f"{name} is not UTF-8 and was read as Windows-1252; check any accented names")
-    return content.decode("cp1252", errors="replace")
+    if code_page is None:
+        notes.append(
+            f"{name} is not UTF-8 and was read as Windows-1252; "
+            "if names look wrong, set input.encoding"
+        )
+        return content.decode("cp1252", errors="replace")
+    try:
+        return content.decode(code_page)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{name}, row {line}: this is neither UTF-8 nor {code_page}") from error
 
 
 def _from_rows(name: str, header: Sequence[Any], rows: list[_Row]) -> RawTable:

@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from lsrisk.errors import InputError, nearest
 from lsrisk.tables.locations import Location, absolute, table_files
-from lsrisk.tables.reader import RawTable, from_frame, read_table
+from lsrisk.tables.raw import RawTable, Reading
+from lsrisk.tables.reader import from_frame, read_table
 
 Source = Location | pd.DataFrame
 
@@ -47,19 +48,30 @@ class TableSchema:
     def required(self) -> list[str]:
         return [column.name for column in self.columns if column.required]
 
-    def read(self, source: Source) -> Iterator[RawTable]:
+    def read(self, source: Source, reading: Reading | None) -> Iterator[RawTable]:
         """The data frame, the file, or each file of the folder, with its columns checked."""
+        reading = reading or Reading()
         if isinstance(source, pd.DataFrame):
-            yield self._checked(from_frame(self.name, source))
+            yield self._checked(from_frame(self.name, source, reading))
             return
         for file in table_files(absolute(source)):
             expected = f"the columns {', '.join(self.required)}"
-            yield self._checked(read_table(file, self._is_header, expected))
+            yield self._checked(read_table(file, self._is_header, expected, reading))
+
+    def _own_name(self, header: str) -> str:
+        """`daycount` and `day_count` are one name."""
+        letters = header.replace("_", "")
+        return next((name for name in self.names if name.replace("_", "") == letters), header)
 
     def _is_header(self, names: list[str]) -> bool:
-        return len(set(names) & set(self.names)) >= 2
+        # A title such as "Date, 2024-12-31, Book, Rates" shares a word or two with the header.
+        known = set(map(self._own_name, names))
+        return len(known & set(self.required)) > len(self.required) / 2
 
     def _checked(self, table: RawTable) -> RawTable:
+        table.frame = table.frame.rename(columns=self._own_name)
+        if repeated := table.frame.columns[table.frame.columns.duplicated()].tolist():
+            raise InputError(f"{table.name}: more than one column is named {repeated[0]}")
         missing = [name for name in self.required if name not in table.frame]
         others = [name for name in table.frame.columns if name not in self.names]
         problems = []

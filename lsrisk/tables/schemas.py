@@ -1,11 +1,15 @@
 """Every table's columns, units and format version. `schemas/` is generated from these."""
 
 from lsrisk.tables.schema import Column, TableSchema
+from lsrisk.tables.trade_schemas import QUOTES, TRADES
+from lsrisk.trades.flows import Source
+from lsrisk.trades.instruments import Leg
 
 _DATE = Column("date", "date", "", "The valuation date.")
 _CURVE = Column("curve", "text", "", "The curve's name.")
 _TRADE_ID = Column("trade_id", "text", "", "The trade's id, unique in the portfolio.")
 _BOOK = Column("book", "text", "", "The trade's book.")
+_CURRENCY = Column("currency", "text", "", "Of the money; empty if neither trade nor curve says.")
 
 CURVES = TableSchema(
     "curves",
@@ -30,75 +34,15 @@ RATES = TableSchema(
         Column("rate", "number", "decimal a year", "Imported bills are bond-equivalent yields."),
     ),
 )
-TRADES = TableSchema(
-    "trades",
+HOLIDAYS = TableSchema(
+    "holidays",
     1,
-    "One row a trade.",
+    "Days to close, beside a calendar's own.",
     (
-        _TRADE_ID,
         Column(
-            "type",
-            "text",
-            "",
-            "cap, floor, swap, swaption, short_rate_cap, volatility_cap or yield_spread_option.",
+            "calendar", "text", "", "A built-in calendar, or a new one that starts as weekends."
         ),
-        Column("notional", "number", "currency", "Positive; position gives the sign."),
-        Column("start", "text", "", "A date, or a tenor from the valuation date."),
-        Column("end", "text", "", "A date, or a tenor from the start."),
-        Column(
-            "strike",
-            "text",
-            "decimal",
-            "A number, ATM, or ATM with a spread such as ATM+25bp.",
-            False,
-        ),
-        Column(
-            "frequency", "text", "", "A tenor. Default: 1Y for swaps and swaptions, else 3M.", False
-        ),
-        Column("side", "text", "", "payer or receiver of fixed, for swaps and swaptions.", False),
-        Column("exercise", "text", "", "european, the default.", False),
-        Column("book", "text", "", "Default: default.", False),
-        Column("position", "text", "", "long, the default, or short.", False),
-        Column(
-            "day_count",
-            "text",
-            "",
-            "ACT/360, the default, ACT/365F, 30/360, 30E/360 or ACT/ACT.",
-            False,
-        ),
-        Column(
-            "calendar",
-            "text",
-            "",
-            "US, the default, SOFR, TARGET, London, Tokyo, weekends or none.",
-            False,
-        ),
-        Column(
-            "index", "text", "", "The series of the rates table that holds past fixings.", False
-        ),
-        Column("curve", "text", "", "Default: the job's market.curve, or the only curve.", False),
-    ),
-)
-QUOTES = TableSchema(
-    "quotes",
-    1,
-    "Cap, floor and swaption quotes. A row needs exactly one of its three values.",
-    (
-        Column("date", "date", "", "The date of the quote."),
-        Column("type", "text", "", "cap, floor or swaption."),
-        Column("trade_id", "text", "", "A label. Default: the type, start and end.", False),
-        Column("notional", "number", "currency", "What the price is for. Default: 1.", False),
-        Column("strike", "text", "decimal", "Default: ATM.", False),
-        Column("side", "text", "", "Of a swaption. Default: payer.", False),
-        *(
-            column
-            for column in TRADES.columns
-            if column.name
-            in ("start", "end", "frequency", "exercise", "day_count", "calendar", "curve")
-        ),
-        Column("normal_vol", "number", "decimal a root year", "Flat Bachelier volatility.", False),
-        Column("black_vol", "number", "decimal a root year", "Flat lognormal volatility.", False),
-        Column("price", "number", "currency", "Present value of a long position.", False),
+        Column("date", "date", "", "The holiday."),
     ),
 )
 BONDS = TableSchema(
@@ -126,8 +70,10 @@ VALUATIONS = TableSchema(
         _BOOK,
         Column("type", "text", "", "The type of trade."),
         _CURVE,
+        _CURRENCY,
         Column("status", "text", "", "ok, expired or failed."),
         Column("error", "text", "", "Why the trade failed."),
+        Column("note", "text", "", "A past exercise, or a fixing that was read off a curve."),
         Column("engine", "text", "", "The engine that valued it."),
         Column("pv", "number", "currency", "Present value."),
         Column(
@@ -187,10 +133,36 @@ KEY_RATES = TableSchema(
         _TRADE_ID,
         _BOOK,
         _CURVE,
+        _CURRENCY,
         Column("tenor", "number", "years", "A pillar of the curve."),
         Column(
             "dv01", "number", "currency per basis point", "For a rise of this pillar's zero rate."
         ),
+    ),
+)
+CASHFLOWS = TableSchema(
+    "cashflows",
+    1,
+    "Each period of each leg that is paid on the date or later. A failed trade has no rows.",
+    (
+        _DATE,
+        _TRADE_ID,
+        _BOOK,
+        _CURVE,
+        _CURRENCY,
+        Column("leg", "text", "", f"{', '.join(leg.name.lower() for leg in Leg)}."),
+        Column("start", "date", "", "Of the accrual."),
+        Column("end", "date", "", "Of the accrual."),
+        Column("fixing_date", "date", "", "Of the last fixing; for an option, its next exercise."),
+        Column("payment_date", "date", "", "For an option, when that exercise would take effect."),
+        Column("paid", "boolean", "", "Whether it is paid on the date, and so has no value left."),
+        Column("notional", "number", "currency", "Of the period."),
+        Column("accrual", "number", "years", "By the leg's day count."),
+        Column("fixing", "number", "decimal", "The fixed rate, fixing or forward, without spread."),
+        Column("fixing_source", "text", "", f"{', '.join(each.name.lower() for each in Source)}."),
+        Column("amount", "number", "currency", "Signed. While it is uncertain, its forward value."),
+        Column("discount_factor", "number", "", "To the payment date."),
+        Column("pv", "number", "currency", "A trade's rows add up to its pv."),
     ),
 )
 CALIBRATION = TableSchema(
@@ -317,7 +289,7 @@ QUOTE_FITS = TableSchema(
     ),
 )
 
-INPUT_TABLES = (CURVES, RATES, TRADES, QUOTES, BONDS)
-TRADE_RESULTS = (VALUATIONS, KEY_RATES)
+INPUT_TABLES = (CURVES, RATES, TRADES, QUOTES, BONDS, HOLIDAYS)
+TRADE_RESULTS = (VALUATIONS, KEY_RATES, CASHFLOWS)
 CURVE_RESULTS = (CALIBRATION, NU, VOLATILITIES, QUOTE_FITS)
 RESULT_TABLES = (*TRADE_RESULTS, *CURVE_RESULTS)

@@ -1,150 +1,176 @@
-"""A book's terms become claims on one date.
-
-A book is a data frame with one row a trade, as `tables.trades` builds it. Its `error` column holds
-the reason for a row that could not be read; that row's other terms mean nothing.
-"""
+"""A live book becomes claims under one model."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from lsrisk.arrays import Bools, Floats, Ints, owners, run_offsets, sum_by
-from lsrisk.market.dates import model_time
-from lsrisk.market.history import Market
-from lsrisk.model.claims import Claims
-from lsrisk.model.forwards import leg_values
+from lsrisk.arrays import Bools, Floats, Ints, offsets_of, owners, run_offsets, sum_by
+from lsrisk.model.claims import Claims, CompoundedOptions, Observable, ParYieldOption, Rights
 from lsrisk.model.two_factor import Model
-from lsrisk.trades.instruments import INSTRUMENTS, LivePeriods
-from lsrisk.trades.schedule import Periods, build_periods, period_counts, unadjusted_span
+from lsrisk.trades import optionlets
+from lsrisk.trades.flows import Flows
+from lsrisk.trades.forecast import Bonds, Forecast
+from lsrisk.trades.instruments import Leg
+from lsrisk.trades.live import LiveBook
 
-LONGEST_MATURITY = 100.0
-MOST_PERIODS = 10_000
 
+class Optionlets(NamedTuple):
+    """Each European option on a rate as Bachelier's formula sees it, in order of trade: its value
+    without the floor, that value's slope in the strike, and the time that volatility has."""
 
-@dataclass(frozen=True, eq=False)
-class LiveBook:
-    """The periods that are left on a date, with their fixings, and why a trade cannot be valued."""
-
-    periods: LivePeriods
-    errors: dict[int, str]
+    trade: Ints
+    flow: Ints
+    underlying: Floats
+    strike_slope: Floats
+    time: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class ResolvedBook:
-    """`underlying` is each claim's value without its floor, and `strike_slope` that value's slope
-    in the strike, both per unit notional. `strike` is by trade, and NaN for an ATM one with no
-    claims left."""
+    """All per unit of notional.
 
-    claims: Claims
-    underlying: Floats
-    strike_slope: Floats
+    `held.flows` include one row for each open option. `amount` is NaN for the flows that an
+    engine has to value. `strike` is by trade, and NaN for an ATM one with nothing left.
+    `exercise_value` is today's value of taking each of the live book's chances.
+    """
+
+    held: Forecast
+    amount: Floats
     strike: Floats
+    claims: Claims
+    compounded: CompoundedOptions
+    rights: Rights
+    par_yield: list[ParYieldOption]
+    optionlets: Optionlets
+    exercise_value: Floats
 
 
-def live_book(book: pd.DataFrame, today: np.datetime64, market: Market) -> LiveBook:
-    errors = {
-        int(row): str(book["error"].iloc[row]) for row in np.flatnonzero(book["error"].notna())
-    }
-
-    def fail(trades: Ints, reason: str) -> None:
-        for trade in trades:
-            errors.setdefault(
-                int(trade), f"{book['source'].iloc[trade]}, row {book['row'].iloc[trade]}: {reason}"
-            )
-
-    start, end = unadjusted_span(book, today)
-    counts = period_counts(book, start, end)
-    # A trade that starts afresh each day and has a fixed end has simply run out.
-    run_out = (
-        book["start_date"].isna().to_numpy() & (end <= today) & book["end_date"].notna().to_numpy()
-    )
-    fail(np.flatnonzero((end <= start) & ~run_out), "end must be after start")
-    fail(
-        np.flatnonzero(model_time(today, end) > LONGEST_MATURITY + 0.1),
-        f"it ends more than {LONGEST_MATURITY:.0f} years after the valuation date",
-    )
-    fail(np.flatnonzero(counts > MOST_PERIODS), f"it has more than {MOST_PERIODS:,} periods")
-    periods = build_periods(book, today, counts * (_usable(len(book), errors) & ~run_out))
-    scheduled = np.bincount(periods.trade, minlength=len(book)) > 0
-    fail(np.flatnonzero(~scheduled & ~run_out), "start and end move to the same business day")
-
-    groups = run_offsets(periods.trade)
-    first_start = np.repeat(model_time(today, periods.start[groups[:-1]]), np.diff(groups))
-    live, floating = np.zeros((2, len(periods.trade)), bool)
-    for name, instrument in INSTRUMENTS.items():
-        chosen = (book["type"] == name).to_numpy()[periods.trade]
-        live[chosen] = instrument.is_live(
-            first_start[chosen], model_time(today, periods.end[chosen])
-        )
-        floating[chosen] = instrument.floats
-    seasoned_atm = live & (first_start < 0) & book["atm"].to_numpy()[periods.trade]
-    fail(
-        np.unique(periods.trade[seasoned_atm]),
-        "it has started, so its strike must be a number, not ATM",
-    )
-
-    periods = periods.where(live)
-    fixing, missing = _fixings(book, periods, floating[live] & (periods.start < today), market)
-    for trade, reason in missing.items():
-        fail(np.array([trade]), reason)
-    keep = _usable(len(book), errors)[periods.trade]
-    periods = periods.where(keep)
-    return LiveBook(
-        LivePeriods(
-            periods.trade,
-            model_time(today, periods.start),
-            model_time(today, periods.end),
-            periods.accrual,
-            fixing[keep],
-            book["side"].to_numpy(np.float64)[periods.trade],
-        ),
-        errors,
-    )
-
-
-def _usable(size: int, errors: dict[int, str]) -> Bools:
-    usable = np.ones(size, bool)
-    usable[list(errors)] = False
-    return usable
-
-
-def _fixings(
-    book: pd.DataFrame, periods: Periods, fixed: Bools, market: Market
-) -> tuple[Floats, dict[int, str]]:
-    """The rate of each period that has fixed, and a reason for each trade that lacks one."""
-    fixing = np.zeros(len(periods.trade))
-    missing = {}
-    codes, indices = pd.factorize(book["index"])
-    for code, index in enumerate(indices):
-        chosen = np.flatnonzero(fixed & (codes[periods.trade] == code))
-        fixing[chosen] = market.fixings(index, periods.start[chosen])
-        for period in chosen[np.isnan(fixing[chosen])]:
-            date = periods.start[period]
-            missing[int(periods.trade[period])] = (
-                f"market.rates has no fixing of {index} on {date}"
-                if index
-                else f"it needs a fixing on {date}; name a series of market.rates in column index"
-            )
-    return fixing, missing
-
-
-def resolve(book: pd.DataFrame, periods: LivePeriods, model: Model) -> ResolvedBook:
-    """Claims for the live periods. ATM is the strike at which the underlying is worth nothing."""
-    payoffs = []
-    for name, instrument in INSTRUMENTS.items():
-        chosen = (book["type"] == name).to_numpy()[periods.trade]
-        payoffs.append(instrument.payoff(LivePeriods._make(column[chosen] for column in periods)))
-    claims = Claims.join([payoff.claims for payoff in payoffs])
-    per_strike = np.concatenate([payoff.per_strike for payoff in payoffs])
-
-    claim, values = owners(claims.offsets), leg_values(model, claims)
-    unstruck = sum_by(claim, claims.amount * values, len(claims))
-    slope = sum_by(claim, per_strike * values, len(claims))
-    with np.errstate(all="ignore"):
-        forward = -sum_by(claims.trade, unstruck, len(book)) / sum_by(
-            claims.trade, slope, len(book)
-        )
+def resolve(live: LiveBook, model: Model) -> ResolvedBook:
+    contracts, options = live.contracts, live.options
+    book, today = contracts.book, contracts.today
+    opened, first = np.unique(options.chances.trade, return_index=True)
+    due = options.chances.effective[first]
+    marks = Flows.cash(Leg.OPTION, opened, due, due, np.ones(len(due)))
+    flows = Flows.join([live.flows, replace(marks, fixing_date=options.chances.date[first])])
+    held, offered = Forecast(live, flows, model), Forecast(live, options.flows, model)
+    first_chance = np.isin(options.chance, first)
+    forward = _at_the_money(len(book), [(held, flows.payment > today), (offered, first_chance)])
     strike = book["strike"].to_numpy() + np.where(book["atm"], forward, 0.0)
-    struck = replace(claims, amount=claims.amount + per_strike * strike[claims.trade][claim])
-    return ResolvedBook(struck, unstruck + slope * strike[claims.trade], slope, strike)
+    floor = book["floor_strike"].to_numpy() + np.where(book["floor_atm"], forward, 0.0)
+    of_flow = np.where(flows.of(Leg.FLOORLET), floor[flows.trade], strike[flows.trade])
+
+    is_optionlet, unpaid = flows.of(Leg.CAPLET, Leg.FLOORLET), flows.payment > today
+    is_open = is_optionlet & unpaid & (held.grows | held.of_state)
+    rate = held.paid_rate(of_flow)
+    paid = np.where(is_optionlet, np.maximum(rate, 0.0), rate)
+    valued = is_open | flows.of(Leg.OPTION)
+    daily = is_open & held.grows & book["overnight"].to_numpy()[flows.trade]
+    compounds = np.flatnonzero(daily & (flows.fixing_date > today))
+    on_term = np.setdiff1d(np.flatnonzero(is_open & held.grows), compounds, assume_unique=True)
+
+    offered_rate = offered.paid_rate(strike[offered.flows.trade])
+    chances, mark = _chances(live, offered, offered_rate), np.flatnonzero(flows.of(Leg.OPTION))
+    chances = replace(chances, flow=mark[np.searchsorted(opened, chances.trade)])
+    counts = np.diff(run_offsets(options.right))
+    alone = np.repeat(counts == 1, counts)
+    claims = [
+        _linear(held, np.flatnonzero(unpaid & ~valued), paid),
+        optionlets.on_term_rates(held, on_term, of_flow),
+        *optionlets.on_the_state(held, np.flatnonzero(is_open & held.of_state), of_flow),
+        chances.take(np.flatnonzero(alone)),
+    ]
+
+    exercise_value = sum_by(options.chance, offered.annuity * offered_rate, len(chances))
+    slope = sum_by(options.chance, offered.annuity * offered.flows.of(Leg.FIXED), len(chances))
+    by_par = alone & (book["settlement"] == "par_yield").to_numpy()[chances.trade]
+    par_yield, scale = [], np.ones(len(chances))
+    for chance in np.flatnonzero(by_par & (slope != 0)).tolist():
+        option, scale[chance] = _par_yield(live, offered, chances, chance, strike, model)
+        par_yield.append(option)
+    rows, european = np.flatnonzero(is_open), alone & (slope != 0)
+    quoted = [
+        np.append(flows.trade[rows], chances.trade[european]),
+        np.append(rows, chances.flow[european]),
+        np.append((held.annuity * rate)[rows], (scale * exercise_value)[european]),
+        np.append(-held.annuity[rows] * optionlets.sides(held, rows), (scale * slope)[european]),
+        np.append(optionlets.variance_time(held, rows, compounds), chances.expiry[european]),
+    ]
+    order = np.argsort(quoted[0], kind="stable")
+    return ResolvedBook(
+        held,
+        np.where(valued, np.nan, flows.notional * flows.accrual * paid),
+        strike,
+        Claims.join(claims),
+        optionlets.on_compounded_rates(held, compounds, of_flow, contracts),
+        Rights(chances.take(np.flatnonzero(~alone)), offsets_of(counts[counts > 1])),
+        par_yield,
+        Optionlets(*(column[order] for column in quoted)),
+        scale * exercise_value,
+    )
+
+
+def _at_the_money(trades: int, parts: list[tuple[Forecast, Bools]]) -> Floats:
+    """The strike at which each trade's underlying is worth nothing."""
+    floating, annuity = np.zeros((2, trades))
+    for forecast, rows in parts:
+        flows, size = forecast.flows, np.abs(forecast.annuity)
+        pays, struck = rows & flows.floats, rows & flows.of(Leg.FIXED, Leg.CAPLET, Leg.FLOORLET)
+        value = size * (forecast.rate + forecast.spread)
+        floating += sum_by(flows.trade[pays], value[pays], trades)
+        annuity += sum_by(flows.trade[struck], size[struck], trades)
+    return np.divide(floating, annuity, out=np.full(trades, np.nan), where=annuity > 0)
+
+
+def _of_bonds(trade: Ints, weight: Floats, expiry: Floats, optional: bool, bonds: Bonds) -> Claims:
+    return Claims(
+        trade=trade,
+        flow=np.full(len(trade), -1),
+        weight=weight,
+        expiry=expiry,
+        payment=expiry,
+        optional=np.full(len(trade), optional),
+        offsets=bonds.offsets,
+        observable=np.full(len(bonds.amount), int(Observable.BOND)),
+        # A rate that is observed from just before the exercise counts from the exercise.
+        maturity=np.maximum(bonds.maturity, expiry[owners(bonds.offsets)]),
+        amount=bonds.amount,
+    )
+
+
+def _linear(held: Forecast, rows: Ints, paid_rate: Floats) -> Claims:
+    """One claim a trade, for all its flows that hold no option."""
+    trades, group = np.unique(held.flows.trade[rows], return_inverse=True)
+    bonds = held.as_bonds(rows, group, len(trades), paid_rate)
+    return _of_bonds(trades, np.ones(len(trades)), bonds.maturity[bonds.offsets[:-1]], False, bonds)
+
+
+def _chances(live: LiveBook, offered: Forecast, paid_rate: Floats) -> Claims:
+    chances, weight = live.options.chances, live.options.weight
+    rows = np.arange(len(paid_rate))
+    bonds = offered.as_bonds(rows, live.options.chance, len(weight), paid_rate)
+    return _of_bonds(chances.trade, weight, offered.time(chances.date), True, bonds)
+
+
+def _par_yield(
+    live: LiveBook, offered: Forecast, chances: Claims, chance: int, strike: Floats, model: Model
+) -> tuple[ParYieldOption, float]:
+    """The option, and its cash annuity over the curve's at today's forwards."""
+    flows, rows = offered.flows, np.flatnonzero(live.options.chance == chance)
+    fixed, trade = flows.leg[rows] == Leg.FIXED, chances.trade[chance]
+    side = float(live.contracts.book["side"].iloc[trade])
+    legs = offered.as_bonds(rows, fixed.astype(np.int64), 2, np.ones(len(flows)))
+    settlement = offered.time(live.options.chances.effective[chance : chance + 1])
+    signs = np.repeat([side, -side], np.diff(legs.offsets))
+    bonds = Bonds(
+        np.append(legs.offsets, legs.offsets[-1] + 1),
+        np.append(legs.maturity, settlement),
+        np.append(signs * legs.amount, 1.0),
+    )
+    own = chances.take(np.full(3, chance))
+    parts = replace(_of_bonds(own.trade, own.weight, own.expiry, True, bonds), flow=own.flow)
+    option = ParYieldOption(
+        parts, side, strike[trade], flows.accrual[rows[fixed]], -side * flows.notional[rows[fixed]]
+    )
+    values = sum_by(owners(parts.offsets), parts.amount * model.discount(parts.maturity), 3)
+    return option, float(option.annuity(values[:1] / values[1])[0] * values[2] / values[1])

@@ -10,9 +10,10 @@ from lsrisk.engines import montecarlo
 from lsrisk.engines.law_table import integration_rules, tabulate
 from lsrisk.engines.pde import march, operator
 from lsrisk.engines.terms import fill_term
-from lsrisk.market.history import Market
 from lsrisk.tables.trades import read_trades
-from lsrisk.trades.resolve import live_book, resolve
+from lsrisk.trades.live import Contracts, live_book
+from lsrisk.trades.past import Past
+from lsrisk.trades.resolve import resolve
 from tests.engines.reference import by_adaptive_quadrature, simulate_risk_neutral
 from tests.support import (
     CASES,
@@ -35,7 +36,7 @@ RISK_TOLERANCE = {"analytic": 1e-3, "pde": 1e-2, "mc": 5e-2}
 
 def claims_of(book, model, date):
     terms = read_trades(book)[0]
-    return resolve(terms, live_book(terms, date, Market()).periods, model).claims
+    return resolve(live_book(Contracts(terms, date, Past())), model).claims
 
 
 def assert_within_promise(engine, actual, expected, notional):
@@ -58,9 +59,9 @@ def assert_within_promise(engine, actual, expected, notional):
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_the_reference_cases(case, engine):
     actual = values(case / "trades.csv", calibrate_case(case), engine=engine)
-    european = pd.read_csv(case / "trades.csv")["exercise"] != "bermudan"
-    assert_within_promise(engine, actual[european], pd.read_csv(case / "expected.csv"), 1e6)
-    assert actual["error"][~european].str.contains("only european").all()
+    valued = (pd.read_csv(case / "trades.csv")["exercise"] != "bermudan") | (engine != "analytic")
+    assert_within_promise(engine, actual[valued], pd.read_csv(case / "expected.csv"), 1e6)
+    assert actual["error"][~valued].str.contains("no early exercise").all()
 
 
 @pytest.mark.parametrize("engine", ["pde", "mc"])

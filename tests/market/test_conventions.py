@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import QuantLib as ql  # noqa: N813
 
-from lsrisk.market.calendars import business_days
+from lsrisk.market.calendars import Calendars
 from lsrisk.market.dates import DAY_COUNTS
 from lsrisk.market.yields import bill_yield, bootstrap_par_yields
 from lsrisk.model.curve import DiscountCurve
@@ -35,7 +35,8 @@ def test_calendars_match_quantlib(name, peer, first, last, differences):
     days = np.arange(f"{first}-01-01", f"{last + 1}-01-01", dtype="datetime64[D]")
     theirs = [peer.isBusinessDay(ql_date(day)) for day in days]
     assert [
-        str(day) for day in days[np.is_busday(days, busdaycal=business_days(name)) != theirs]
+        str(day)
+        for day in days[np.is_busday(days, busdaycal=Calendars().business_days(name)) != theirs]
     ] == differences
 
 

@@ -121,7 +121,8 @@ def test_key_rates_match_bumping_each_pillar(model, start):
         return model.shifted_onto(DiscountCurve.from_zero_rates(tenors, zeros + moves))
 
     book = struck(every_type(start), shifted(0.0))
-    valuations, key_rates = lsrisk.value(book, shifted(0.0), TODAY)
+    result = lsrisk.value(book, shifted(0.0), TODAY)
+    valuations, key_rates = result.valuations, result.key_rates
     ladder = (
         key_rates.pivot(index="trade_id", columns="tenor", values="dv01")
         .reindex(columns=tenors)

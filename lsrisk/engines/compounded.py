@@ -1,0 +1,169 @@
+"""Options on growth at the short rate, by inverting the transform of the rate's integral.
+
+With Y the log of the growth over the strike, a put is ∫ E[exp(wY)] / (w (w - 1)) dw / 2πi to the
+left of zero. E[exp(wY)] is a bond price with complex weights, so it is exponential-affine in the
+state. The path of integration crosses the real axis at the saddle point and bends to the right,
+where the integrand falls so quickly that a few dozen points give ten digits.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lsrisk.arrays import Floats
+from lsrisk.compiled import kernel
+from lsrisk.model.factor import Factor
+from lsrisk.model.two_factor import Model
+
+_BEND = math.pi / 8  # half of what a Gaussian integrand allows
+_STEP = 0.11
+_MOST_POINTS = 400
+_NEGLIGIBLE = -36.0  # the log of a value that no longer counts
+
+
+class _Windows(NamedTuple):
+    """A factor, and for each option its law when the window opens and the slope of the log
+    forward growth in today's state."""
+
+    weight: float
+    drift: float
+    state: float
+    speeds: Floats
+    knots: Floats
+    scale: Floats
+    memory: Floats
+    slope: Floats
+
+
+def puts_on_growth(
+    model: Model, start: Floats, end: Floats, first: Floats, last: Floats, moneyness: Floats
+) -> Floats:
+    """E[max(1 - exp(Y), 0)] under the forward measure, where E[exp(Y)] = exp(`moneyness`).
+
+    The columns are those of `Expectations.payoff`, then the derivative in the moneyness. The
+    times are those of CompoundedOptions.
+    """
+
+    def windows(factor: Factor) -> _Windows:
+        before = factor.transform(0.0, first)
+        slope = factor.transform(0.0, end).loading - factor.transform(0.0, start).loading
+        numbers = float(factor.weight), float(factor.drift), float(factor.state)
+        return _Windows(*numbers, factor.speeds, factor.knots, before.scale, before.memory, slope)
+
+    return _integrate(windows(model.x), windows(model.y), first, last, moneyness)
+
+
+@kernel
+def _transform(
+    factor: _Windows, i: int, first: float, last: float, multiple: complex
+) -> tuple[complex, complex]:
+    """The log of E[exp(-multiple x weight x ∫z over the window)] under the forward measure of
+    its start, and the slope of that in today's state."""
+    weight, level, loading = multiple * factor.weight, 0j, 0j
+    piece = len(factor.knots)
+    while last > first:
+        while piece > 0 and factor.knots[piece - 1] >= last:
+            piece -= 1
+        begins = max(factor.knots[piece - 1], first) if piece else first
+        speed, length = factor.speeds[piece], last - begins
+        root = cmath.sqrt(speed * speed + 2 * weight)
+        decay = cmath.exp(-root * length)
+        denominator = (root + speed + loading) * (1 - decay) + 2 * root * decay
+        level -= cmath.log(2 * root / denominator) + (speed - root) * length / 2
+        carried = loading * (root - speed + (root + speed) * decay)
+        loading = (carried + 2 * weight * (1 - decay)) / denominator
+        last = begins
+    tilt = 1 + factor.scale[i] * loading
+    slope = -factor.memory[i] * loading / tilt
+    return slope * factor.state - 2 * factor.drift * (level + cmath.log(tilt)), slope
+
+
+class _Option(NamedTuple):
+    """`least` is the lowest that Y can be, and the slopes are its derivatives in the state."""
+
+    i: int
+    first: float
+    last: float
+    log_bond: float
+    least: float
+    x_slope: float
+    y_slope: float
+
+
+@kernel
+def _log_integrand(
+    x: _Windows, y: _Windows, option: _Option, w: complex
+) -> tuple[complex, complex, complex]:
+    """ln E[exp(wY)], and the slopes in the state of the part that is not linear in w."""
+    of_x, x_slope = _transform(x, option.i, option.first, option.last, 1 - w)
+    of_y, y_slope = _transform(y, option.i, option.first, option.last, 1 - w)
+    return w * option.least + of_x + of_y - option.log_bond, x_slope, y_slope
+
+
+@kernel
+def _height(x: _Windows, y: _Windows, option: _Option, distance: float) -> float:
+    """The log of the integrand on the real axis, this far to the left of zero."""
+    exponent = _log_integrand(x, y, option, complex(-distance))[0].real
+    return exponent - math.log(distance * (distance + 1))
+
+
+@kernel
+def _saddle(x: _Windows, y: _Windows, option: _Option) -> tuple[float, float]:
+    """The saddle's distance from zero and its width; no width if the put is worthless."""
+    length = option.last - option.first
+    variance = x.weight**2 * x.state + y.weight**2 * y.state + 1e-8
+    middle = 1 / (length * math.sqrt(variance * (option.first + length / 3)))
+    near, far = middle / 2, middle * 2
+    low, centre, high = (
+        _height(x, y, option, near),
+        _height(x, y, option, middle),
+        _height(x, y, option, far),
+    )
+    for _ in range(200):
+        if centre + math.log(middle) < _NEGLIGIBLE:
+            return middle, 0.0
+        if low < centre:
+            near, middle, far, high, centre = near / 2, near, middle, centre, low
+            low = _height(x, y, option, near)
+        elif high < centre:
+            near, middle, far, low, centre = middle, far, far * 2, centre, high
+            high = _height(x, y, option, far)
+        else:
+            break
+    falling, rising = (centre - low) / (middle - near), (high - centre) / (far - middle)
+    curvature = 2 * (rising - falling) / (far - near)
+    return (near + middle) / 2 - falling / curvature, 1 / math.sqrt(curvature)
+
+
+@kernel
+def _integrate(x: _Windows, y: _Windows, first: Floats, last: Floats, moneyness: Floats) -> Floats:
+    out = np.zeros((len(first), 7))
+    for i in range(len(first)):
+        of_x, x_bond = _transform(x, i, first[i], last[i], 1 + 0j)
+        of_y, y_bond = _transform(y, i, first[i], last[i], 1 + 0j)
+        log_bond = (of_x + of_y).real
+        slopes = x.slope[i] + x_bond.real, y.slope[i] + y_bond.real
+        option = _Option(i, first[i], last[i], log_bond, moneyness[i] + log_bond, *slopes)
+        if option.least >= 0:
+            continue
+        distance, width = _saddle(x, y, option)
+        for point in range(_MOST_POINTS if width != 0 else 0):
+            angle = complex(_BEND, point * _STEP)
+            w = width * (cmath.sin(angle) - math.sin(_BEND)) - distance
+            exponent, in_x, in_y = _log_integrand(x, y, option, w)
+            term = cmath.exp(exponent) / (w * (w - 1)) * cmath.cos(angle)
+            term *= width * _STEP / math.pi * (1.0 if point else 0.5)
+            in_x += w * option.x_slope - x_bond
+            in_y += w * option.y_slope - y_bond
+            for column, factor in enumerate(
+                (1 + 0j, in_x, in_y, in_x * in_x, in_x * in_y, in_y * in_y, w)
+            ):
+                out[i, column] += (term * factor).real
+            if abs(term * w) < 1e-13:
+                break
+        else:
+            if width != 0:
+                out[i, 0] = np.nan
+    return out

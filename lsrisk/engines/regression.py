@@ -1,0 +1,198 @@
+"""Early exercise by regression Monte Carlo: the check on the PDE, with which it shares no grid.
+
+Paths go from date to date in one exact draw, under each step's forward measure. One set of paths
+teaches the rule for exercising, and fresh ones value it, so the value is biased only downwards,
+by what that rule loses. Two discount bonds, stopped with the path, are control variates.
+"""
+
+import zlib
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from lsrisk.arrays import Bools, Floats, Ints
+from lsrisk.engines.propagator import state_scores
+from lsrisk.engines.protocol import Exercised, Payoffs
+from lsrisk.model.factor import Factor
+from lsrisk.model.two_factor import FittedModel
+
+_LEARNING, _BATCH = 6, 16  # paths, as multiples of the job's
+_MOST_BATCHES = 16
+_WANTED_ERROR = 1e-4  # batches are added until the standard error is under this
+_POWERS = [(i, k) for i in range(4) for k in range(4 - i)]
+_ORDERS = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
+
+
+@dataclass(frozen=True)
+class RegressionEngine:
+    seed: tuple[int, ...] = (0,)
+    paths: int = 8192
+    name: str = "mc"
+
+    def exercise(self, fitted: FittedModel, payoffs: Payoffs, rights: Ints) -> Exercised:
+        out = Exercised.zeros(payoffs, rights)
+        for right, (first, last) in enumerate(pairwise(rights)):
+            own, terms = payoffs.take(np.arange(first, last))
+            generator = np.random.default_rng([*self.seed, zlib.crc32(own.expiry.tobytes())])
+            simulation = _Simulation(fitted, own, generator)
+            rules = simulation.learn(_LEARNING * self.paths)
+            batches = [simulation.value(rules, _BATCH * self.paths)]
+            while len(batches) < min(batches[0].variance[0] / _WANTED_ERROR**2, _MOST_BATCHES):
+                batches.append(simulation.value(rules, _BATCH * self.paths))
+            mean = Exercised(*(np.mean(column, axis=0) for column in zip(*batches, strict=True)))
+            out.value[right], out.law_change[right] = mean.value[0], mean.law_change[0]
+            out.variance[right] = mean.variance[0] / len(batches)
+            out.exercised[terms], out.exercised_y[terms] = mean.exercised, mean.exercised_y
+        return out
+
+
+class _Rule(NamedTuple):
+    """The value of holding on, as a polynomial in standardised x, y and exercise value."""
+
+    centres: Floats
+    spreads: Floats
+    coefficients: Floats
+
+    def basis(self, variables: Floats) -> Floats:
+        x, y, value = (variables - self.centres) / self.spreads
+        along_x, along_y = (np.vander(z, 4, increasing=True).T for z in (x, y))
+        mixed = [value, value**2, value**3, np.sqrt(variables[2] / self.spreads[2])]
+        return np.array([*(along_x[i] * along_y[k] for i, k in _POWERS), *mixed])
+
+    def exercises(self, variables: Floats) -> Bools:
+        held = np.einsum("b,bp->p", self.coefficients, self.basis(variables))
+        return variables[2] > held
+
+
+def _least_squares(basis: Floats, target: Floats) -> Floats:
+    """By einsum, whose sums do not depend on the number of BLAS threads."""
+    sizes = np.sqrt(np.einsum("bp,bp->b", basis, basis)) + 1e-150
+    normal = np.einsum("ap,bp->ab", basis, basis) / np.outer(sizes, sizes)
+    moments = np.einsum("bp,p->b", basis, target) / sizes
+    return np.linalg.solve(normal + 1e-10 * np.eye(len(sizes)), moments) / sizes
+
+
+class _Simulation:
+    def __init__(self, fitted: FittedModel, payoffs: Payoffs, generator: np.random.Generator):
+        self.payoffs, self.generator = payoffs, generator
+        self.factors = fitted.model.x, fitted.model.y
+        times = np.append(0.0, payoffs.expiry[:-1]), payoffs.expiry
+        self.steps = [np.array(factor.transform(*times)).T for factor in self.factors]
+        low, high = (np.array(m.y.transform(*times)).T for m in (fitted.lower, fitted.higher))
+        self.refit = high - low
+        self.controls = payoffs.expiry[-1] + np.array([0.0, max(payoffs.horizon[-1], 1.0)])
+
+    def _start(self, paths: int) -> Floats:
+        return np.repeat([[factor.state] for factor in self.factors], paths, axis=1).astype(float)
+
+    def _step(self, date: int, state: Floats) -> tuple[Floats, Floats, Floats]:
+        """The next state, the discount factor to it, and the log-likelihood's gain on a refit."""
+        log_discount, after = np.zeros(state.shape[1]), np.empty_like(state)
+        for i, factor in enumerate(self.factors):
+            level, loading, scale, memory = self.steps[i][date]
+            # A noncentral chi-square is a gamma whose shape has a Poisson part.
+            expected = memory * state[i] / scale
+            jumps = self.generator.poisson(expected)
+            after[i] = scale * self.generator.standard_gamma(2 * factor.drift + jumps)
+            log_discount -= level + loading * state[i]
+        stretch, remembered = self.refit[date, 2] / scale, self.refit[date, 3] / max(memory, 1e-300)
+        score = (remembered - stretch) * (jumps - expected)
+        score += stretch * (after[1] / scale - 2 * factor.drift - jumps)
+        return after, np.exp(log_discount), score
+
+    def _terms(self, date: int, state: Floats) -> tuple[slice, Floats]:
+        terms = slice(*self.payoffs.offsets[date : date + 2])
+        x, y = self.payoffs.x_loading[terms, None], self.payoffs.y_loading[terms, None]
+        return terms, np.exp(-x * state[0] - y * state[1])
+
+    def _variables(self, date: int, state: Floats) -> Floats:
+        value, (first, last) = np.zeros(state.shape[1]), self.payoffs.offsets[date : date + 2]
+        for j in range(first, last):
+            exponent = self.payoffs.x_loading[j] * state[0] + self.payoffs.y_loading[j] * state[1]
+            value += self.payoffs.coefficient[j] * np.exp(-exponent)
+        return np.vstack([np.sqrt(state), value])
+
+    def learn(self, paths: int) -> list[_Rule | None]:
+        """A rule for each date; None where any exercise that gains is taken."""
+        states, discounts, state = [], [], self._start(paths)
+        for date in range(len(self.payoffs.expiry)):
+            state, discount, _ = self._step(date, state)
+            states.append(state.astype(np.float32))
+            discounts.append(discount.astype(np.float32))
+        rules: list[_Rule | None] = []
+        cash = np.zeros(paths)
+        for date in reversed(range(len(states))):
+            variables = self._variables(date, states[date].astype(np.float64))
+            taken, rule = np.flatnonzero(variables[2] > 0), None
+            if rules and len(taken) > 10 * len(_POWERS):
+                gains = variables[:, taken]
+                spreads = gains.std(axis=1, keepdims=True) + 1e-150
+                rule = _Rule(gains.mean(axis=1, keepdims=True), spreads, np.empty(0))
+                rule = rule._replace(coefficients=_least_squares(rule.basis(gains), cash[taken]))
+                taken = taken[rule.exercises(gains)]
+            cash[taken] = variables[2, taken]
+            cash *= discounts[date]
+            rules.append(rule)
+        return rules[::-1]
+
+    def value(self, rules: list[_Rule | None], paths: int) -> Exercised:
+        out = Exercised.zeros(self.payoffs, np.array([0, len(rules)]))
+        state, alive, discount = self._start(paths), np.arange(paths), np.ones(paths)
+        cash, scores, rediscounted = np.zeros((3, paths))
+        stopped = np.empty((len(self.controls), paths))
+        for date, rule in enumerate(rules):
+            rediscounted[alive] -= self.refit[date, 0] + self.refit[date, 1] * state[1]
+            state, step, score = self._step(date, state)
+            discount *= step
+            scores[alive] += score
+            if date == 0:
+                first_state, first_bonds = state, discount * self._bonds(0, state)
+            variables = self._variables(date, state)
+            taken = variables[2] > 0
+            if rule is not None:
+                taken[taken] = rule.exercises(variables[:, taken])
+            cash[alive[taken]] = (discount * variables[2])[taken]
+            terms, values = self._terms(date, state[:, taken])
+            out.exercised[terms] = (values * discount[taken]).sum(axis=1) / paths
+            out.exercised_y[terms] = (values * (discount * state[1])[taken]).sum(axis=1) / paths
+            ends = taken | (date == len(rules) - 1)
+            stopped[:, alive[ends]] = discount[ends] * self._bonds(date, state[:, ends])
+            state, alive, discount = state[:, ~ends], alive[~ends], discount[~ends]
+        out.law_change[0] = np.mean((cash - cash.mean()) * scores + cash * rediscounted)
+        out.value[0], out.variance[0] = self._today(cash, first_state, first_bonds, stopped)
+        return out
+
+    def _bonds(self, date: int, state: Floats) -> Floats:
+        x, y = (f.transform(self.payoffs.expiry[date], self.controls) for f in self.factors)
+        exponent = np.outer(x.loading, state[0]) + np.outer(y.loading, state[1])
+        return np.exp(-(x.level + y.level)[:, None] - exponent)
+
+    def _today(
+        self, cash: Floats, state: Floats, first_bonds: Floats, stopped: Floats
+    ) -> tuple[Floats, float]:
+        """Bonds hedge what they can of the cash, with exact derivatives. Likelihood ratios on the
+        first step give those of the rest."""
+        maturities = np.append(self.payoffs.expiry[0], self.controls)
+        x, y = (factor.transform(0.0, maturities).loading for factor in self.factors)
+        prices = np.exp(sum(factor.log_bond(maturities) for factor in self.factors))
+        hedges = np.vstack([np.full(len(cash), prices[0]), first_bonds, stopped - first_bonds])
+        amounts = _least_squares(hedges, cash)
+        rest = cash - np.einsum("b,bp->p", amounts, hedges)
+        of_x, of_y = (
+            _likelihood_ratios(factor, steps[0], z)
+            for factor, steps, z in zip(self.factors, self.steps, state, strict=True)
+        )
+        columns = [
+            np.sum(amounts[:3] * prices * (-x) ** i * (-y) ** k) + np.mean(rest * of_x[i] * of_y[k])
+            for i, k in _ORDERS
+        ]
+        return np.array(columns), float(rest.var() / len(rest))
+
+
+def _likelihood_ratios(factor: Factor, step: Floats, z: Floats) -> list[Floats]:
+    """The discounted law's derivatives in today's state, of order 0 to 2, over itself."""
+    _, loading, scale, memory = step
+    first, second = state_scores(4.0 * factor.drift, scale, memory, float(factor.state), z)
+    return [np.ones(len(z)), first - loading, second - 2 * loading * first + loading**2]

@@ -1,0 +1,63 @@
+"""The value of rights with several exercise dates, and all its derivatives."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lsrisk.arrays import offsets_of, owners, sum_by
+from lsrisk.engines.analytic import AnalyticEngine
+from lsrisk.engines.expansion import expand
+from lsrisk.engines.protocol import EarlyEngine, Payoffs
+from lsrisk.model.claims import Claims, Rights
+from lsrisk.model.two_factor import FittedModel, Model
+from lsrisk.risk.europeans import claim_values, european_part
+from lsrisk.risk.key_rates import ShiftExposure
+from lsrisk.risk.part import Part
+
+
+def early_parts(engine: EarlyEngine | None, fitted: FittedModel, rights: Rights) -> list[Part]:
+    """Holding on, and exercising today where that is allowed and is worth more."""
+    model, (claims, offsets) = fitted.model, rights
+    if engine is None:
+        reason = "the analytic engine has no early exercise; use auto, pde or mc"
+        return [Part.refused(claims.trade, reason)]
+    if model.payoff_shift is not None:
+        return [Part.refused(claims.trade, 'fit = "forward" is for European exercise only')]
+    first, count = offsets[:-1], len(offsets) - 1
+    later = np.flatnonzero(claims.expiry > 0)
+    ahead, right = claims.take(later), owners(offsets)[later]
+    payoffs, lower, higher = (_unshifted(m, ahead) for m in (model, fitted.lower, fitted.higher))
+    result = engine.exercise(fitted, payoffs, offsets_of(np.bincount(right, minlength=count)))
+    result.value[:, 0] = np.maximum(result.value[:, 0], 0.0)
+
+    now = claims.take(first)
+    numbered = replace(now, trade=np.arange(count), weight=np.ones(count))
+    today = np.flatnonzero(now.expiry == 0)
+    taken = claim_values(AnalyticEngine(), model, numbered.take(today), count) > result.value[:, 0]
+    weight = now.weight * ~taken
+
+    of_term = right[owners(payoffs.offsets)]
+    by_term = (higher.coefficient - lower.coefficient) * result.exercised
+    by_term -= payoffs.coefficient * (higher.y_loading - lower.y_loading) * result.exercised_y
+    change = result.law_change + sum_by(of_term, by_term, count)
+    change += result.value[:, 1] * (fitted.higher.x.state - fitted.lower.x.state)
+    change += result.value[:, 2] * (fitted.higher.y.state - fitted.lower.y.state)
+    bonds = weight[of_term] * payoffs.coefficient * result.exercised
+    reason = f"the {engine.name} engine's grid would be too large for these dates and this model"
+    holding = Part(
+        now.trade,
+        now.flow,
+        weight[:, None] * result.value,
+        weight**2 * result.variance,
+        weight * change,
+        ShiftExposure.to_bonds(now.trade[of_term], ahead.maturity, bonds),
+        dict.fromkeys(now.trade[~result.resolved].tolist(), reason),
+    )
+    return [holding, european_part(AnalyticEngine(), fitted, now.take(np.flatnonzero(taken)))]
+
+
+def _unshifted(model: Model, claims: Claims) -> Payoffs:
+    """The payoffs with the shift's discounting up to each expiry taken into them."""
+    payoffs = expand(model, claims).payoffs
+    shift = np.exp(-model.shift.integral(claims.expiry))
+    return payoffs._replace(coefficient=payoffs.coefficient * shift[owners(payoffs.offsets)])

@@ -1,0 +1,139 @@
+"""A table's raw cells, and the faults found in them as they are given meanings."""
+
+import codecs
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator
+
+from lsrisk.arrays import Bools, Ints
+from lsrisk.errors import InputError
+from lsrisk.settings import Section
+from lsrisk.tables import cells
+from lsrisk.tables.cells import Spelling
+
+_PROBLEMS_SHOWN = 1000
+_LARGE_RATE = 0.2
+
+Value = TypeVar("Value")
+
+
+class Reading(Section):
+    """What to assume where a file does not show it."""
+
+    encoding: str | None = Field(
+        None, description="The code page of text that is not Unicode. Default: cp1252."
+    )
+    date_order: Literal["day_first", "month_first"] | None = Field(
+        None, description="For dates such as 03/04/2025."
+    )
+    decimal_mark: Literal[".", ","] | None = Field(None, description="For numbers such as 1.000.")
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_known(cls, name: str | None) -> str | None:
+        try:
+            codecs.decode(b"", name or "cp1252") + ""
+        except (LookupError, TypeError):
+            raise ValueError("it should be a code page such as cp1250 or cp932") from None
+        return name
+
+
+@dataclass(eq=False)
+class RawTable:
+    """Cells as the file holds them, with blanks as nulls. `rows` are the file's own row numbers.
+
+    `faults` collects what is wrong with each row, by position, as its cells are parsed.
+    """
+
+    name: str
+    frame: pd.DataFrame
+    rows: Ints
+    spelling: Spelling = field(default_factory=Spelling)
+    faults: dict[int, list[str]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    reading: Reading = field(default_factory=Reading)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def filled(self, column: str) -> Bools:
+        if column not in self.frame:
+            return np.zeros(len(self), bool)
+        return self.frame[column].notna().to_numpy()
+
+    def fault(self, rows: Bools, column: str, reason: str) -> None:
+        for row in np.flatnonzero(rows):
+            self.faults.setdefault(int(row), []).append(f"column {column}: {reason}")
+
+    def require(self, column: str, rows: Bools | bool = True) -> None:
+        self.fault(~self.filled(column) & rows, column, "a value is needed")
+
+    def parse(
+        self, column: str, meaning: Callable[[Any], Value], default: Value, dtype: Any = object
+    ) -> Any:
+        """Parse each distinct cell of a column once. Blank and faulty cells get `default`."""
+        if column not in self.frame:
+            return np.repeat(np.array([default], dtype), len(self), axis=0)
+        codes, distinct = pd.factorize(self.frame[column])
+        values, reasons = [], {}
+        for code, cell in enumerate(distinct.tolist()):
+            try:
+                values.append(meaning(cell))
+            except ValueError as error:
+                values.append(default)
+                reasons[code] = f"column {column}: {error}"
+        for row in np.flatnonzero(np.isin(codes, list(reasons))):
+            self.faults.setdefault(int(row), []).append(reasons[codes[row]])
+        return np.array([*values, default], dtype)[codes]
+
+    def learn_spelling(self, numbers: Sequence[str], dates: Sequence[str]) -> None:
+        """Settle the decimal mark and the order of day and month from the cells that prove them."""
+        marks = {cells.decimal_mark_of(cell) for cell in self._texts(numbers)} - {None}
+        orders = {cells.day_first_of(cell) for cell in self._texts(dates)} - {None}
+        marks = marks or {self.reading.decimal_mark or self.spelling.decimal_mark}
+        orders = orders or {self.reading.date_order and self.reading.date_order == "day_first"}
+        mark, order = marks.pop(), orders.pop()
+        self.spelling = self.spelling._replace(
+            decimal_mark=None if marks else mark, day_first=None if orders else order
+        )
+
+    def rate_spelling(self, column: str) -> Spelling:
+        """Beside a bare 4.5, which is refused, a bare 0.75 is not to be read as 75% either."""
+        sizes = []
+        for cell in self.frame[column].dropna().unique() if column in self.frame else ():
+            with contextlib.suppress(ValueError):
+                sizes.append(abs(cells.number(cell, self.spelling)))
+        large = sum(size >= _LARGE_RATE for size in sizes)
+        if large and max(sizes) < 1:
+            self.notes.append(
+                f"{self.name}: {max(sizes):g} in {column} is read as {max(sizes):.0%}"
+            )
+        if not large or max(sizes) < 1:
+            return self.spelling
+        mostly = large > max(len(sizes) / 2, 1)
+        return self.spelling._replace(largest_rate=0.0 if mostly else _LARGE_RATE)
+
+    def _texts(self, columns: Sequence[str]) -> Iterator[str]:
+        for column in columns:
+            if column in self.frame and self.frame[column].dtype.kind in "OUT":
+                yield from (cell for cell in self.frame[column].unique() if isinstance(cell, str))
+
+    def messages(self) -> dict[int, str]:
+        return {
+            row: f"{self.name}, row {self.rows[row]}, {'; '.join(self.faults[row])}"
+            for row in sorted(self.faults)
+        }
+
+    def raise_faults(self) -> None:
+        if self.faults:
+            raise InputError(*abridged(list(self.messages().values())))
+
+
+def abridged(problems: list[str]) -> list[str]:
+    more = len(problems) - _PROBLEMS_SHOWN
+    return problems if more <= 0 else [*problems[:_PROBLEMS_SHOWN], f"and {more:,} more like these"]

@@ -1,0 +1,147 @@
+"""When each option may be exercised."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsrisk.arrays import Bools, Dates, Floats, Ints, offsets_of, owners, positions, sum_by
+from lsrisk.market.dates import NO_DATE, days_between, ordered_key
+from lsrisk.trades.instruments import Right, Traits
+from lsrisk.trades.schedule import Periods, Schedules, date_or_tenor
+
+MOST_EXERCISE_DATES = 600
+AMERICAN_STEPS = 96  # from today to the last exercise, even in the root of time
+
+
+class Chances(NamedTuple):
+    """In order of trade and date: an exercise on `date` takes effect on `effective`."""
+
+    trade: Ints
+    date: Dates
+    effective: Dates
+
+    def where(self, keep: Bools | Ints) -> "Chances":
+        return Chances(self.trade[keep], self.date[keep], self.effective[keep])
+
+
+class ExerciseDates:
+    """`first` and `last` bound the dates on which each trade's exercise can take effect."""
+
+    def __init__(self, schedules: Schedules, traits: Traits, periods: Periods) -> None:
+        book, days = schedules.book, schedules.days
+        self._days, self._notice = days, book["notice"].to_numpy()
+        every = np.arange(len(book))
+        start, end = np.full((2, len(book)), NO_DATE)
+        start[periods.trade[::-1]], end[periods.trade] = periods.start[::-1], periods.end
+        has_right = (traits.right != Right.NONE) & ~np.isnat(start)
+        european, self.american = (
+            has_right & (book["exercise"] == style).to_numpy() for style in ("european", "american")
+        )
+        expiry = days.adjust(every, date_or_tenor(book, "expiry", schedules.struck))
+        opens = days.adjust(every, date_or_tenor(book, "first_exercise", schedules.start))
+        enters, expires = traits.right == Right.ENTER, ~np.isnat(expiry)
+        self.first = np.fmax(opens, start)
+        self.last = np.where(expires, expiry, end - 1)
+        self.first[european] = self.last[european] = np.where(enters, start, expiry)[european]
+        # A European swaption's expiry is when it is decided; the swap starts when it starts.
+        self._decided = np.where(european & enters, expiry, NO_DATE)
+        self.problems = {
+            "expiry must be before end": has_right & (self.last >= end),
+            "expiry must not be after the swap's start": self._decided > start,
+            "first_exercise must be before expiry and end": has_right & (self.first > self.last),
+        }
+
+        # Dates of the contract: periods' starts, and for a bond its option's expiry. A bond is
+        # not redeemed on the day of its issue.
+        trade, date = periods.trade, periods.start
+        inside = (has_right & ~european)[trade] & (enters[trade] | (date > start[trade]))
+        inside &= (self.first[trade] <= date) & (date <= self.last[trade])
+        at_last = european | self.american | (has_right & expires & ~enters)
+        self.listed = self._chances(
+            np.concatenate([trade[inside], every[at_last], every[self.american]]),
+            np.concatenate([date[inside], self.last[at_last], self.first[self.american]]),
+        )
+        counts = np.bincount(self.listed.trade, minlength=len(book))
+        self.problems["it has no exercise date: no coupon falls from first_exercise to end"] = (
+            has_right & (counts == 0)
+        )
+        self.problems[f"it has more than {MOST_EXERCISE_DATES} exercise dates"] = (
+            counts > MOST_EXERCISE_DATES
+        )
+
+    def _chances(self, trade: Ints, effective: Dates) -> Chances:
+        """Sorted, keeping the earliest effect of those that are decided on one day."""
+        date = self._days.earlier(trade, effective, self._notice[trade])
+        date = np.where(np.isnat(self._decided[trade]), date, self._decided[trade])
+        order = np.argsort(ordered_key(trade, effective), kind="stable")
+        _, distinct = np.unique(ordered_key(trade, date)[order], return_index=True)
+        return Chances(trade, date, effective).where(order[distinct])
+
+    def up_to(self, today: np.datetime64, wanted: Bools) -> Chances:
+        """Every chance that the wanted trades have had, today's included."""
+        daily = np.flatnonzero(self.american & wanted)
+        reach = np.minimum(self.last[daily], self._todays_effect(daily, today))
+        offsets = offsets_of(np.maximum(days_between(self.first[daily], reach) + 1, 0))
+        trade = daily[owners(offsets)]
+        effective = self._business_day(
+            trade, self.first[trade] + positions(offsets).astype("timedelta64[D]")
+        )
+        listed = self.listed.where(wanted[self.listed.trade])
+        chances = self._chances(
+            np.append(listed.trade, trade), np.append(listed.effective, effective)
+        )
+        return chances.where(chances.date <= today)
+
+    def _todays_effect(self, trade: Ints, today: np.datetime64) -> Dates:
+        soonest = self._days.later(trade, np.full(len(trade), today))
+        return self._days.later(trade, soonest, self._notice[trade])
+
+    def _business_day(self, trade: Ints, dates: Dates) -> Dates:
+        return np.minimum(self._days.later(trade, dates), self.last[trade])
+
+    def ahead(self, today: np.datetime64, wanted: Bools) -> list[tuple[Chances, Floats]]:
+        """Sets of chances from today on, each with the weight of every trade's value under it.
+
+        An American option is exercised on any business day. Its value falls short of that by a
+        multiple of the spacing of its dates, so two sparser sets are extrapolated to daily.
+        """
+        listed = self.listed.where((self.listed.date >= today) & wanted[self.listed.trade])
+        american = np.unique(listed.trade[self.american[listed.trade]])
+        if not len(american):
+            return [(listed, np.ones(len(wanted)))]
+        soonest = np.maximum(self._todays_effect(american, today), self.first[american])
+        anchors = self._chances(
+            np.append(listed.trade, american),
+            np.append(listed.effective, np.minimum(soonest, self.last[american])),
+        )
+        fine, coarse = (self._between(anchors, today, stride) for stride in (1, 2))
+        (near, span), (far, _) = (_squared_gaps(each, len(wanted)) for each in (fine, coarse))
+        # Daily gaps are four of one day and one of three a week, unless every day is open.
+        saturday = np.full(len(wanted), np.datetime64("2000-01-08"))
+        closes = self._days.later(np.arange(len(wanted)), saturday) > saturday
+        daily = span * np.where(closes, 13 / 7, 1.0)
+        beyond = np.clip((near - daily) / np.maximum(far - near, 1.0), 0.0, 1.5)
+        beyond *= self.american & (far > near)
+        return [(fine, 1 + beyond), (coarse.where(beyond[coarse.trade] > 0), -beyond)]
+
+    def _between(self, anchors: Chances, today: np.datetime64, stride: int) -> Chances:
+        """The anchors, and every `stride`-th point of an even number between Americans'."""
+        trade, root = anchors.trade, np.sqrt(days_between(np.asarray(today), anchors.effective))
+        left = np.flatnonzero((trade[1:] == trade[:-1]) & self.american[trade[1:]])
+        width = root[left + 1] - root[left]
+        whole = np.sqrt(days_between(np.asarray(today), self.last[trade[left]]))
+        counts = np.ceil(AMERICAN_STEPS / 2 * width / whole).astype(np.int64) * (2 // stride)
+        offsets = offsets_of(counts - 1)
+        gap = owners(offsets)
+        days = (root[left][gap] + width[gap] * (positions(offsets) + 1) / counts[gap]) ** 2
+        owner = trade[left][gap]
+        dates = self._business_day(owner, today + np.rint(days).astype(np.int64))
+        chances = self._chances(np.append(trade, owner), np.append(anchors.effective, dates))
+        return chances.where(chances.date >= today)
+
+
+def _squared_gaps(chances: Chances, trades: int) -> tuple[Floats, Floats]:
+    """Each trade's sum of the squared days between its dates, and the plain sum."""
+    trade = chances.trade
+    gaps = days_between(chances.date[:-1], chances.date[1:]) * (trade[1:] == trade[:-1]) * 1.0
+    return sum_by(trade[1:], gaps**2, trades), sum_by(trade[1:], gaps, trades)

@@ -1,0 +1,105 @@
+"""Caplets and floorlets that have yet to fix, as claims."""
+
+import numpy as np
+
+from lsrisk.arrays import Floats, Ints
+from lsrisk.market.dates import days_between, model_time
+from lsrisk.model.claims import Claims, CompoundedOptions, Observable
+from lsrisk.trades.business_days import by_value
+from lsrisk.trades.forecast import Forecast
+from lsrisk.trades.instruments import Leg, Rate
+from lsrisk.trades.live import Contracts
+
+# What each rate is made of; all but the yield mature at expiry.
+_OBSERVED = {
+    Rate.SHORT_RATE: {Observable.SHORT_RATE: 1.0},
+    Rate.VARIANCE: {Observable.VARIANCE: 1.0},
+    Rate.YIELD_SPREAD: {Observable.SHORT_RATE: -1.0, Observable.ZERO_YIELD: 1.0},
+}
+
+
+def sides(held: Forecast, rows: Ints) -> Floats:
+    return np.where(held.flows.leg[rows] == Leg.CAPLET, 1.0, -1.0)
+
+
+def _options(
+    held: Forecast, rows: Ints, observables: list[int], maturity: list[Floats], amount: list[Floats]
+) -> Claims:
+    """A claim for each flow, with the same kinds of leg."""
+    flows = held.flows
+    return Claims(
+        trade=flows.trade[rows],
+        flow=rows,
+        weight=flows.notional[rows],
+        expiry=np.maximum(held.time(flows.fixing_date[rows]), 0.0),
+        payment=held.time(held.due[rows]),
+        optional=np.full(len(rows), True),
+        offsets=np.arange(len(rows) + 1) * len(observables),
+        observable=np.tile(np.array(observables, np.int64), len(rows)),
+        maturity=np.column_stack(maturity).ravel(),
+        amount=(np.column_stack(amount) * sides(held, rows)[:, None]).ravel(),
+    )
+
+
+def on_term_rates(held: Forecast, rows: Ints, strike: Floats) -> Claims:
+    """A caplet is the right to a payer swap of one period, and a floorlet to a receiver."""
+    amounts = held.replicated(rows, (held.spread - strike)[rows])
+    maturities = [held.time(dates[rows]) for dates in (held.flows.open_from, held.due)]
+    return _options(held, rows, [Observable.BOND] * 2, maturities, list(amounts))
+
+
+def on_the_state(held: Forecast, chosen: Ints, strike: Floats) -> list[Claims]:
+    parts = []
+    for rate, observed in _OBSERVED.items():
+        if len(rows := chosen[held.kind[chosen] == rate]):
+            expiry, end = held.time(held.due[rows]), held.time(held.flows.end[rows])
+            maturities = [end if each == Observable.ZERO_YIELD else expiry for each in observed]
+            delay = held.delay[rows]
+            amounts = [-strike[rows] * delay, *(weight * delay for weight in observed.values())]
+            kinds = [Observable.BOND, *observed]
+            parts.append(_options(held, rows, list(kinds), [expiry, *maturities], amounts))
+    return parts
+
+
+def on_compounded_rates(
+    held: Forecast, rows: Ints, strike: Floats, contracts: Contracts
+) -> CompoundedOptions:
+    """Each day's rate is set at the day's start, so daily compounding is as uncertain as
+    continuous compounding over a window about half a fixing's length earlier."""
+    flows, today = held.flows.take(rows), held.today
+    first, earlier = flows.open_from.copy(), np.zeros(len(rows))
+    for calendar, chosen in by_value(contracts.book["fixing_calendar"], flows.trade):
+        days = np.arange(today + 1, flows.open_to[chosen].max() + 40)
+        days = days[
+            np.is_busday(days, busdaycal=contracts.past.market.calendars.business_days(calendar))
+        ]
+        lowest, highest = (np.searchsorted(days, d[chosen]) for d in (first, flows.open_to))
+        highest = np.maximum(highest, lowest + 1)
+        squares = np.append(0, np.cumsum(days_between(days[:-1], days[1:]) ** 2))
+        length = days_between(days[lowest], days[highest])
+        earlier[chosen] = (squares[highest] - squares[lowest]) / (2 * 365.0 * length)
+        first[chosen] = np.maximum(first[chosen], days[0])
+    start, end, opens = (model_time(today, d) for d in (flows.open_from, flows.open_to, first))
+    earlier = np.minimum(earlier, opens)
+    return CompoundedOptions(
+        trade=flows.trade,
+        flow=rows,
+        weight=flows.notional * held.delay[rows] * flows.accrual / flows.rate_accrual,
+        side=sides(held, rows),
+        strike=1 + flows.rate_accrual * (strike - held.spread)[rows],
+        grown=held.grown[rows],
+        start=start,
+        end=end,
+        first=opens - earlier,
+        last=end - earlier,
+    )
+
+
+def variance_time(held: Forecast, rows: Ints, compounds: Ints) -> Floats:
+    """The time over which a flat volatility acts. A compounded rate's fades across its period."""
+    flows = held.flows
+    time = np.maximum(held.time(flows.fixing_date), 0.0)
+    begins, ends = (held.time(dates[compounds]) for dates in (flows.open_from, flows.open_to))
+    length = days_between(flows.start[compounds], flows.end[compounds]) / 365.0
+    time[compounds] = begins + (ends - begins) ** 3 / (3 * length**2)
+    return time[rows]
