@@ -17,6 +17,11 @@ TODAY = "2024-06-14"
 PAPER_1993 = Parameters(0.001149, 0.1325, 3.0493, 0.05658, 0.1582, 0.335, r=0.0304, v=0.0003)
 PAPER_1992 = Parameters(0.005, 0.0814, 4.0224, 0.3299, 3.2033, 14.4227, r=0.06717, v=0.00081)
 STRIPS = DiscountCurve(strip_curve()["tenor"], strip_curve()["discount_factor"])
+# x is nearly Gaussian and y nearly absent: Hull and White's model, with these parameters.
+SPEED, SIGMA = 0.05, 0.01
+GAUSSIAN = Model.from_parameters(
+    Parameters(2e-6, 4e-6, SPEED * 2.5e7, SPEED, 1e-3, 1.0, r=50.0, v=SIGMA**2)
+).shifted_onto(DiscountCurve.from_zero_rates([30], [0.04]))
 
 
 def given(parameters):
@@ -83,9 +88,43 @@ def every_type(start="1Y"):
     )
 
 
+def real_terms(start="1Y"):
+    """What `every_type` leaves out: conventions, bonds, early exercise and compounding."""
+    sofr = {"convention": "USD-SOFR", "calendar": None, "day_count": None}
+    payer = {"type": "swaption", "side": "payer", "strike": "ATM+10bp"}
+    bond = {"strike": None, "coupon": 0.065}
+    return trades(
+        {"type": "cap", "end": "1Y", **sofr},
+        {"type": "floor", "end": "1Y", "spread": "15bp", "fixing_lag": 2, **sofr},
+        {"type": "collar", "end": "2Y", "strike": 0.07, "floor_strike": 0.05, "payment_lag": 20},
+        {"type": "swap", "side": "receiver", "end": "6Y", "final_notional": 0.3, **sofr},
+        {**payer, "end": "5Y", "float_frequency": "3M", "spread": "30bp", "notice": 30},
+        {**payer, "end": "8Y", "settlement": "par_yield"},
+        {**payer, "end": "5Y", "exercise": "bermudan", "final_notional": 0.5},
+        {**payer, "end": "2Y", "exercise": "american", "side": "receiver"},
+        {"type": "callable_bond", "end": "4Y", **bond},
+        {
+            "type": "bond_option",
+            "side": "put",
+            "end": "9Y",
+            "expiry": "40M",
+            "exercise_price": 99,
+            **bond,
+        },
+        {"type": "short_rate_floor", "end": "1Y", "payment_lag": 2},
+        {"type": "volatility_floor", "end": "1Y"},
+        start=start,
+    )
+
+
 def struck(book, model):
-    """The book with ATM worked out, so that it is the same contract under a moved model."""
-    return book.assign(strike=values(book, model)["strike"])
+    """The book with ATM worked out, so that it is the same contract under a moved model.
+
+    Strikes move 3 bp. Exactly at the money the engine changes sides of parity, and its rounding
+    with it. That step, some 1e-11, is nothing to a user but swamps a difference quotient.
+    """
+    on_a_rate = ~book["type"].str.startswith("volatility")
+    return book.assign(strike=values(book, model)["strike"] + 3e-4 * on_a_rate)
 
 
 def random_model(seed):

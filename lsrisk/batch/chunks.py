@@ -42,5 +42,5 @@ def _periods(schedules: Schedules) -> Ints:
     main, floating = (np.clip(schedules.counts(leg), 1, MOST_PERIODS) for leg in ("", FLOATING))
     exercise = schedules.book["exercise"].to_numpy()
     dates = np.where(exercise == "european", 1, np.minimum(main, MOST_EXERCISE_DATES))
-    dates += AMERICAN_STEPS * (exercise == "american")
+    dates += 3 * AMERICAN_STEPS * (exercise == "american")
     return np.maximum(main, floating) * dates

@@ -25,7 +25,8 @@ _NEGLIGIBLE = -36.0  # the log of a value that no longer counts
 
 class _Windows(NamedTuple):
     """A factor, and for each option its law when the window opens and the slope of the log
-    forward growth in today's state."""
+    forward growth in today's state. A fixing is the rate that is expected for the day ahead, so
+    it passes on only `damping` of a move in the factor."""
 
     weight: float
     drift: float
@@ -35,6 +36,7 @@ class _Windows(NamedTuple):
     scale: Floats
     memory: Floats
     slope: Floats
+    damping: Floats
 
 
 def puts_on_growth(
@@ -50,7 +52,10 @@ def puts_on_growth(
         before = factor.transform(0.0, first)
         slope = factor.transform(0.0, end).loading - factor.transform(0.0, start).loading
         numbers = float(factor.weight), float(factor.drift), float(factor.state)
-        return _Windows(*numbers, factor.speeds, factor.knots, before.scale, before.memory, slope)
+        middle = (first + last) / 2
+        damping = factor.transform(middle, middle + end - last).memory
+        law = before.scale, before.memory
+        return _Windows(*numbers, factor.speeds, factor.knots, *law, slope, damping)
 
     return _integrate(windows(model.x), windows(model.y), first, last, moneyness)
 
@@ -97,8 +102,8 @@ def _log_integrand(
     x: _Windows, y: _Windows, option: _Option, w: complex
 ) -> tuple[complex, complex, complex]:
     """ln E[exp(wY)], and the slopes in the state of the part that is not linear in w."""
-    of_x, x_slope = _transform(x, option.i, option.first, option.last, 1 - w)
-    of_y, y_slope = _transform(y, option.i, option.first, option.last, 1 - w)
+    of_x, x_slope = _transform(x, option.i, option.first, option.last, 1 - w * x.damping[option.i])
+    of_y, y_slope = _transform(y, option.i, option.first, option.last, 1 - w * y.damping[option.i])
     return w * option.least + of_x + of_y - option.log_bond, x_slope, y_slope
 
 
@@ -144,8 +149,11 @@ def _integrate(x: _Windows, y: _Windows, first: Floats, last: Floats, moneyness:
         of_x, x_bond = _transform(x, i, first[i], last[i], 1 + 0j)
         of_y, y_bond = _transform(y, i, first[i], last[i], 1 + 0j)
         log_bond = (of_x + of_y).real
-        slopes = x.slope[i] + x_bond.real, y.slope[i] + y_bond.real
-        option = _Option(i, first[i], last[i], log_bond, moneyness[i] + log_bond, *slopes)
+        x_mean, x_slope = _transform(x, i, first[i], last[i], complex(1 - x.damping[i]))
+        y_mean, y_slope = _transform(y, i, first[i], last[i], complex(1 - y.damping[i]))
+        least = moneyness[i] + log_bond - (x_mean + y_mean).real
+        slopes = x.slope[i] + (x_bond - x_slope).real, y.slope[i] + (y_bond - y_slope).real
+        option = _Option(i, first[i], last[i], log_bond, least, *slopes)
         if option.least >= 0:
             continue
         distance, width = _saddle(x, y, option)

@@ -1,8 +1,8 @@
 """How much of each grid node lies in the exercise region.
 
 Counting a node as wholly in or out leaves an error that jumps as the boundary passes it. Here the
-nodes beside the boundary get the weights that integrate a quintic up to it, so that a smooth
-function summed over the shares is its integral over the region, to sixth order.
+nodes beside the boundary get the weights that integrate a polynomial up to it, so that a smooth
+function summed over the shares is its integral over the region, to high order.
 """
 
 import numpy as np
@@ -10,6 +10,8 @@ from numpy.polynomial import Polynomial
 
 from lsrisk.arrays import Floats
 from lsrisk.compiled import kernel
+
+_WIDEST = 5  # nodes on each side of the boundary
 
 
 def _corrections(half: int) -> Floats:
@@ -19,10 +21,13 @@ def _corrections(half: int) -> Floats:
     others = [Polynomial.fromroots(nodes[nodes != node]) for node in nodes]
     areas = [(each / each(node)).integ() for each, node in zip(others, nodes, strict=True)]
     whole_cells = np.cumsum([area(1.0) for area in areas])
-    return np.array([(whole_cells[m] - (nodes[m] > 0) - areas[m]).coef for m in range(2 * half)])
+    table = np.zeros((2 * _WIDEST, 2 * _WIDEST + 1))
+    for m, area in enumerate(areas):
+        table[m, : 2 * half + 1] = (whole_cells[m] - (nodes[m] > 0) - area).coef
+    return table
 
 
-_QUINTIC, _LINEAR = _corrections(3), _corrections(1)
+_CORRECTIONS = np.array([_corrections(half) for half in range(1, _WIDEST + 1)])
 
 
 @kernel
@@ -34,12 +39,13 @@ def exercise_shares(gain: Floats) -> Floats:
         for k in range(columns):
             shares[i, k] = gain[i, k] > 0
     for i in range(rows):
-        before, after = max(i - 1, 0), min(i + 1, rows - 1)
+        # The gain is even in the root of a factor, so the first line is its own mirror.
+        before, after = abs(i - 1), min(i + 1, rows - 1)
         for k in range(columns):
             if k + 1 < columns and (gain[i, k] > 0) != (gain[i, k + 1] > 0):
                 _correct(gain[i], gain[before], gain[after], k, shares[i])
             if i + 1 < rows and (gain[i, k] > 0) != (gain[i + 1, k] > 0):
-                left, right = max(k - 1, 0), min(k + 1, columns - 1)
+                left, right = abs(k - 1), min(k + 1, columns - 1)
                 _correct(gain[:, k], gain[:, left], gain[:, right], i, shares[:, k])
     return shares
 
@@ -65,10 +71,10 @@ def _correct(line: Floats, before: Floats, after: Floats, cell: int, shares: Flo
     part = 1 / (1 + (across / (2 * slope)) ** 4) if slope != 0 else 0.0
     if low > 0:
         part = -part
-    # The density is not like a polynomial over the first nodes from zero.
-    table = _QUINTIC if 3 <= cell < len(line) - 3 else _LINEAR
-    for m in range(len(table)):
+    # The density is not like a polynomial at zero, so the stencil keeps off the first node.
+    half = min(max(cell, 1), len(line) - 1 - cell, _WIDEST)
+    for m in range(2 * half):
         gained = 0.0
-        for power in range(len(table), -1, -1):
-            gained = gained * place + table[m, power]
-        shares[cell + m + 1 - len(table) // 2] += part * gained
+        for power in range(2 * half, -1, -1):
+            gained = gained * place + _CORRECTIONS[half - 1, m, power]
+        shares[cell + m + 1 - half] += part * gained

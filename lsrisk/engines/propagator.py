@@ -18,8 +18,8 @@ from lsrisk.model.chi import chi_span, log_chi_density
 from lsrisk.model.factor import Factor
 
 _REACH, _ROW_REACH = 5.0, 6.0  # standard deviations, of the law from today and of one step
-_LAW_SPACING, _STEP_SPACING = 0.4, 0.9  # likewise; the first is what the exercise boundary needs
-_CROWDED_NODES = 4.0  # near zero, where mass piles up and a boundary may lie inside the pile
+_LAW_SPACING, _STEP_SPACING = 0.33, 0.8  # likewise; the first is what the exercise boundary needs
+_CROWDED_NODES = 6.0  # near zero, where mass piles up and a boundary may lie inside the pile
 _SMOOTH_AT_ZERO = 7.0  # a dimension from which the density needs no correction there
 _NEARLY_ZERO = 1e-6
 MOST_NODES = 2000
@@ -89,7 +89,7 @@ def lay_grid(steps: Steps, date: int, is_last: bool, refinement: float) -> Grid:
         spacing = min(spacing, _STEP_SPACING * math.sqrt(scale[date + 1] / (2 * memory[date + 1])))
     spacing /= refinement
     from_zero = low < 2 * spacing
-    crowding = 1 - min(max(dimension / 3, 0.1), 0.5) if from_zero else 0.0
+    crowding = 1 - min(max(dimension / 8, 0.1), 0.5) if from_zero else 0.0
     low = 0.0 if from_zero else low
     count = (high - low) / spacing + crowding * _CROWDED_NODES + 2
     size = int(count) if count < MOST_NODES * refinement else 0

@@ -118,6 +118,7 @@ class Engines(NamedTuple):
 
     european: Engine
     early: EarlyEngine | None = None
+    refinement: float = 1.0
 
     @property
     def compounds(self) -> bool:

@@ -26,7 +26,7 @@ from lsrisk.engines.protocol import Exercised, Payoffs, previous_expiries
 from lsrisk.engines.terms import fill_term
 from lsrisk.model.two_factor import FittedModel
 
-_MOST_POINTS = 40_000_000  # over all of one right's dates; each keeps eight bytes
+_MOST_POINTS = 50_000_000  # over all of one right's dates; each keeps sixteen bytes
 
 
 @dataclass(frozen=True)
@@ -90,13 +90,10 @@ def _roll(
         along_x, along_y = _terms(payoffs, first + n, x_grids[n], y_grids[n])
         gain = _gain(payoffs, first + n, along_x, along_y, value)
         shares = exercise_shares(gain)
-        # Only the sensitivities use these, and single precision halves the memory.
-        stored = np.empty((2, *value.shape), np.float32)
         for i in range(value.shape[0]):
             for k in range(value.shape[1]):
                 value[i, k] += shares[i, k] * gain[i, k]
-                stored[0, i, k], stored[1, i, k] = shares[i, k], value[i, k]
-        kept.append(stored)
+        kept.append((shares, value))
     read_off(
         todays_weights(x, first, x_grids[0]),
         todays_weights(y, first, y_grids[0]),
@@ -106,7 +103,7 @@ def _roll(
 
     prices, sources = np.ones((1, 1)), np.full(1, y.state)
     for n in range(count):
-        date, stored, grid = first + n, kept[count - 1 - n], y_grids[n]
+        date, (shares, value), grid = first + n, kept[count - 1 - n], y_grids[n]
         halfway = _turned(_forward(x_bands[n], prices, len(x_grids[n].nodes)))
         band = y_bands[n]
         prices = _turned(_forward(band, halfway, len(grid.nodes)))
@@ -116,9 +113,9 @@ def _roll(
             changed = _forward(moved, halfway, len(grid.nodes))
             for i in range(prices.shape[0]):
                 for k in range(prices.shape[1]):
-                    out.law_change[right] += (changed[k, i] - prices[i, k]) * stored[1, i, k]
+                    out.law_change[right] += (changed[k, i] - prices[i, k]) * value[i, k]
         along_x, along_y = _terms(payoffs, date, x_grids[n], grid)
-        _take_exercised(prices, stored[0], along_x, along_y, grid.nodes, payoffs.offsets[date], out)
+        _take_exercised(prices, shares, along_x, along_y, grid.nodes, payoffs.offsets[date], out)
         sources = grid.nodes
 
 

@@ -38,8 +38,9 @@ class ValuationSettings(Section):
     def engines_for(self, date: datetime.date) -> Engines:
         if self.engine == "mc":
             draws = (self.seed, date.toordinal()), self.paths
-            return Engines(MonteCarloEngine(*draws), RegressionEngine(*draws))
+            return Engines(MonteCarloEngine(*draws), RegressionEngine(*draws), self.refinement)
         return Engines(
             PdeEngine(self.refinement) if self.engine == "pde" else AnalyticEngine(),
             None if self.engine == "analytic" else RollbackEngine(self.refinement),
+            self.refinement,
         )

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsrisk.arrays import offsets_of, owners, sum_by
+from lsrisk.arrays import Floats, offsets_of, owners, sum_by
 from lsrisk.engines.analytic import AnalyticEngine
 from lsrisk.engines.expansion import expand
 from lsrisk.engines.protocol import EarlyEngine, Payoffs
+from lsrisk.engines.rollback import RollbackEngine
 from lsrisk.model.claims import Claims, Rights
 from lsrisk.model.two_factor import FittedModel, Model
 from lsrisk.risk.europeans import claim_values, european_part
@@ -16,13 +17,34 @@ from lsrisk.risk.part import Part
 
 
 def early_parts(engine: EarlyEngine | None, fitted: FittedModel, rights: Rights) -> list[Part]:
-    """Holding on, and exercising today where that is allowed and is worth more."""
-    model, (claims, offsets) = fitted.model, rights
+    claims = rights.claims
     if engine is None:
         reason = "the analytic engine has no early exercise; use auto, pde or mc"
         return [Part.refused(claims.trade, reason)]
-    if model.payoff_shift is not None:
+    if fitted.model.payoff_shift is not None:
         return [Part.refused(claims.trade, 'fit = "forward" is for European exercise only')]
+    if isinstance(engine, RollbackEngine):
+        return hold_or_exercise(engine, fitted, rights)
+    # Extrapolating an American to daily exercise would multiply a simulation's noise. So that
+    # values the finest set of dates, and the PDE adds the little that lies beyond it.
+    right = owners(rights.offsets)
+    finest = np.isin(right, right[np.unique(claims.trade, return_index=True)[1]])
+    whole = np.sign(claims.weight) * finest
+    simulated = hold_or_exercise(engine, fitted, _weighted(rights, whole))
+    if (rest := _weighted(rights, claims.weight - whole)).offsets[-1]:
+        return simulated + hold_or_exercise(RollbackEngine(), fitted, rest)
+    return simulated
+
+
+def _weighted(rights: Rights, weight: Floats) -> Rights:
+    """Those of the rights that have a weight, with it."""
+    claims = replace(rights.claims, weight=weight).take(np.flatnonzero(weight))
+    return Rights(claims, offsets_of(np.diff(rights.offsets)[weight[rights.offsets[:-1]] != 0]))
+
+
+def hold_or_exercise(engine: EarlyEngine, fitted: FittedModel, rights: Rights) -> list[Part]:
+    """Holding on; and exercising today, where that is allowed and is worth more."""
+    model, (claims, offsets) = fitted.model, rights
     first, count = offsets[:-1], len(offsets) - 1
     later = np.flatnonzero(claims.expiry > 0)
     ahead, right = claims.take(later), owners(offsets)[later]

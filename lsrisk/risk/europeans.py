@@ -86,7 +86,7 @@ def _forward_change(
 
 def _log_change(before: Floats, after: Floats) -> Floats:
     """Zero where there is nothing to change: at an expiry of today, or with no memory left."""
-    return np.where((before > 0) & (after > 0), np.log(after / before), 0.0)
+    return np.log(np.divide(after, before, np.ones_like(after), where=(before > 0) & (after > 0)))
 
 
 def _shift_exposure(
@@ -99,7 +99,7 @@ def _shift_exposure(
     is_yield = claims.observable == Observable.ZERO_YIELD
     life = claims.maturity - claims.expiry[claim]
     at_maturity = np.where(is_bond, -expansion.payoffs.coefficient[leading] * exercised, 0.0)
-    at_maturity[is_yield] = (claims.amount * exercised / life)[is_yield]
+    at_maturity[is_yield] = (claims.amount * exercised)[is_yield] / life[is_yield]
     to_rate = np.where(claims.observable == Observable.SHORT_RATE, claims.amount * exercised, 0.0)
     # A leg sees the shift between expiry and maturity, and the claim is discounted from expiry.
     at_expiry = -discount * expected.payoff[:, 0] - sum_by(claim, at_maturity, len(claims))

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from lsrisk.arrays import Bools, Ints, sum_by
-from lsrisk.engines.analytic import AnalyticEngine
-from lsrisk.engines.protocol import Engines
 from lsrisk.engines.rollback import RollbackEngine
 from lsrisk.errors import CalibrationError
 from lsrisk.market.dates import NO_DATE
@@ -20,8 +18,6 @@ from lsrisk.trades.past import Decision
 from lsrisk.trades.resolve import ResolvedBook, resolve
 from lsrisk.trades.schedule import dates_of
 
-# Whatever the job's engine: what a holder did must not depend on how the book is valued later.
-_DECIDERS = Engines(AnalyticEngine(), RollbackEngine())
 _REMEDY = "say in column exercised whether it was exercised"
 
 
@@ -164,7 +160,8 @@ def _decide(
 
 
 def _holds_on(book: ResolvedBook, model: Model, trades: int) -> Bools:
-    parts = early_parts(_DECIDERS.early, FittedModel(model, None, model, model, 1.0), book.rights)
+    # By the PDE whatever the job's engine: what a holder did cannot depend on that.
+    parts = early_parts(RollbackEngine(), FittedModel(model, None, model, model, 1.0), book.rights)
     holding = parts[0]
     if holding.errors:
         raise CalibrationError(next(iter(holding.errors.values())))

@@ -42,7 +42,8 @@ def value_book(
     """A trade that was done after `today` has no rows."""
     book = traded_by(book, today)
     contracts = Contracts(book, today, past)
-    resolved = resolve(live_book(contracts, past_exercises(contracts, fitted.model)), fitted.model)
+    live = live_book(contracts, past_exercises(contracts, fitted.model), engines.refinement)
+    resolved = resolve(live, fitted.model)
     risk = sensitivities(engines, fitted, resolved)
     table = _rows(book, today, risk.errors | contracts.errors)
     failed, flows = (table["status"] == "failed").to_numpy(), resolved.held.flows

@@ -10,7 +10,11 @@ from lsrisk.trades.instruments import Right, Traits
 from lsrisk.trades.schedule import Periods, Schedules, date_or_tenor
 
 MOST_EXERCISE_DATES = 600
-AMERICAN_STEPS = 96  # from today to the last exercise, even in the root of time
+# An American's dates are even in the root of the time from today. There are this many up to its
+# last, or so many for each year if that is more, within the limit.
+AMERICAN_STEPS, _STEPS_A_YEAR, _MOST_STEPS = 128, 12, 400
+_STRIDES = np.array([1, 2, 4])
+_ERROR_ORDERS = np.array([0.0, 1.0, 1.5])
 
 
 class Chances(NamedTuple):
@@ -99,11 +103,13 @@ class ExerciseDates:
     def _business_day(self, trade: Ints, dates: Dates) -> Dates:
         return np.minimum(self._days.later(trade, dates), self.last[trade])
 
-    def ahead(self, today: np.datetime64, wanted: Bools) -> list[tuple[Chances, Floats]]:
+    def ahead(
+        self, today: np.datetime64, wanted: Bools, refinement: float
+    ) -> list[tuple[Chances, Floats]]:
         """Sets of chances from today on, each with the weight of every trade's value under it.
 
-        An American option is exercised on any business day. Its value falls short of that by a
-        multiple of the spacing of its dates, so two sparser sets are extrapolated to daily.
+        An American option is exercised on any business day. Three sparser sets of dates, the
+        finest first, are extrapolated to that in powers of their spacing.
         """
         listed = self.listed.where((self.listed.date >= today) & wanted[self.listed.trade])
         american = np.unique(listed.trade[self.american[listed.trade]])
@@ -114,23 +120,31 @@ class ExerciseDates:
             np.append(listed.trade, american),
             np.append(listed.effective, np.minimum(soonest, self.last[american])),
         )
-        fine, coarse = (self._between(anchors, today, stride) for stride in (1, 2))
-        (near, span), (far, _) = (_squared_gaps(each, len(wanted)) for each in (fine, coarse))
+        sets = [self._between(anchors, today, stride, refinement) for stride in _STRIDES]
+        squares, span = _squared_gaps(sets[0], len(wanted))
         # Daily gaps are four of one day and one of three a week, unless every day is open.
         saturday = np.full(len(wanted), np.datetime64("2000-01-08"))
         closes = self._days.later(np.arange(len(wanted)), saturday) > saturday
         daily = span * np.where(closes, 13 / 7, 1.0)
-        beyond = np.clip((near - daily) / np.maximum(far - near, 1.0), 0.0, 1.5)
-        beyond *= self.american & (far > near)
-        return [(fine, 1 + beyond), (coarse.where(beyond[coarse.trade] > 0), -beyond)]
+        sparse = self.american & (squares > 1.2 * daily)
+        spacing = np.divide(daily, squares, np.ones(len(wanted)), where=sparse)
+        to_weights = np.linalg.inv(_STRIDES[:, None] ** _ERROR_ORDERS)
+        weights = np.einsum("to,os->st", spacing[:, None] ** _ERROR_ORDERS, to_weights)
+        weights[0, ~sparse] = 1.0
+        sets[1:] = [chances.where(sparse[chances.trade]) for chances in sets[1:]]
+        return list(zip(sets, weights, strict=True))
 
-    def _between(self, anchors: Chances, today: np.datetime64, stride: int) -> Chances:
-        """The anchors, and every `stride`-th point of an even number between Americans'."""
+    def _between(
+        self, anchors: Chances, today: np.datetime64, stride: int, refinement: float
+    ) -> Chances:
+        """The anchors, and every `stride`-th of the points between those of Americans."""
         trade, root = anchors.trade, np.sqrt(days_between(np.asarray(today), anchors.effective))
         left = np.flatnonzero((trade[1:] == trade[:-1]) & self.american[trade[1:]])
         width = root[left + 1] - root[left]
-        whole = np.sqrt(days_between(np.asarray(today), self.last[trade[left]]))
-        counts = np.ceil(AMERICAN_STEPS / 2 * width / whole).astype(np.int64) * (2 // stride)
+        horizon = days_between(np.asarray(today), self.last[trade[left]])
+        steps = refinement * np.clip(_STEPS_A_YEAR * horizon / 365, AMERICAN_STEPS, _MOST_STEPS)
+        coarsest = np.ceil(steps / _STRIDES[-1] * width / np.sqrt(horizon)).astype(np.int64)
+        counts = coarsest * (_STRIDES[-1] // stride)
         offsets = offsets_of(counts - 1)
         gap = owners(offsets)
         days = (root[left][gap] + width[gap] * (positions(offsets) + 1) / counts[gap]) ** 2

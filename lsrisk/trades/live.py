@@ -119,7 +119,9 @@ class LiveBook:
     projections: dict[str, DiscountCurve]
 
 
-def live_book(contracts: Contracts, exercises: Exercises | None = None) -> LiveBook:
+def live_book(
+    contracts: Contracts, exercises: Exercises | None = None, refinement: float = 1.0
+) -> LiveBook:
     book, today, traits, past = contracts.book, contracts.today, contracts.traits, contracts.past
     exercises = exercises or Exercises.none(len(book))
     projections = _projections(contracts)
@@ -130,7 +132,7 @@ def live_book(contracts: Contracts, exercises: Exercises | None = None) -> LiveB
     flows = observed(flows.take(flows.payment >= today), book, traits, fixing_days)
 
     is_open = contracts.usable & np.isnat(exercises.effective)
-    ahead = contracts.exercise_dates.ahead(today, is_open)
+    ahead = contracts.exercise_dates.ahead(today, is_open, refinement)
     _refuse_seasoned_atm(contracts, flows, ahead[0][0])
     fixer = Fixer(flows.take(contracts.usable[flows.trade]), book, traits, today, past)
     for trade, reason in fixer.errors.items():

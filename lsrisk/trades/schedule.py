@@ -98,13 +98,13 @@ class Schedules:
         whole = span // np.maximum(months + days, 1)
         ahead = add_tenor(start, whole * months, whole * days)
         behind = add_tenor(end, -whole * months, -whole * days)
-        from_month_end, to_month_end = ((months > 0) & self._ends_month(d) for d in (start, end))
-        ahead = np.where(from_month_end, month_end(ahead), ahead)
-        behind = np.where(to_month_end, month_end(behind), behind)
-        month_ends = from_month_end & to_month_end & (whole * months == span)
         stub = self.book["stub"]
         forwards = stub.isin(STUBS[2:]).to_numpy() | ((stub == "").to_numpy() & (ahead == end))
-        regular = month_ends | np.where(forwards, ahead == end, behind == start)
+        regular = np.where(forwards, ahead == end, behind == start)
+        from_month_end, to_month_end = ((months > 0) & self._ends_month(d) for d in (start, end))
+        regular |= from_month_end & to_month_end & (whole * months == span)
+        ahead = np.where(from_month_end, month_end(ahead), ahead)
+        behind = np.where(to_month_end, month_end(behind), behind)
         falls_short = ~regular & np.where(forwards, ahead < end, behind > start)
         return np.where(months + days > 0, whole + falls_short, 1), forwards, ~regular
 

@@ -1,5 +1,7 @@
 """Values by methods that share no numerics with the engines."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import integrate, optimize, stats
 
@@ -58,3 +60,35 @@ def simulate_risk_neutral(model, expiry, paths, steps, seed):
             integral, state = integral + factor.weight * (state + after) * step / 2, after
         ends.append(state)
     return *ends, np.exp(-integral)
+
+
+def forward_step(factor, start, end, state, generator):
+    """An exact draw at `end` under the step's forward measure, and the log of the step's bond."""
+    level, loading, scale, memory = (each[0] for each in factor.transform(start, end))
+    noncentrality = 2 * memory * state / scale
+    drawn = scale / 2 * generator.noncentral_chisquare(4 * factor.drift, noncentrality)
+    return drawn, -level - loading * state
+
+
+def simulate_compounded(model, times, grown, strikes, paths, seed):
+    """Calls on growth that compounds each day's own bond rate from `times[0]` to `times[-1]`,
+    with their standard errors. The growth, whose value is known, is the control variate."""
+    generator = np.random.default_rng(seed)
+    states = [np.full(paths, float(factor.state)) for factor in (model.x, model.y)]
+    logs = []
+    for start, end in pairwise(np.unique(np.append(0.0, times))):
+        log_bond = np.full(paths, -np.diff(model.shift.integral(np.array([start, end])))[0])
+        for i, factor in enumerate((model.x, model.y)):
+            states[i], own = forward_step(factor, start, end, states[i], generator)
+            log_bond += own
+        logs = [logs[0] + log_bond, logs[1]] if logs else [log_bond, log_bond * (times[0] > 0)]
+    discount, paid = np.exp(logs[0]), grown * np.exp(logs[1])
+    first, last = model.discount([times[0], times[-1]])
+    results = []
+    for strike in strikes:
+        forward = paid - strike * discount
+        call = np.maximum(forward, 0)
+        slope = np.cov(call, forward)[0, 1] / forward.var()
+        hedged = call - slope * (forward - (grown * first - strike * last))
+        results.append((hedged.mean(), hedged.std() / np.sqrt(paths)))
+    return np.array(results).T

@@ -15,6 +15,7 @@ from tests.support import (
     calibrate_fixed,
     every_type,
     random_model,
+    real_terms,
     relative_errors,
     struck,
     trades,
@@ -75,9 +76,6 @@ def test_state_sensitivities_match_bumps(model, start):
     # Clear of the limits, so that both bumps are states too.
     model = model.moved(r=0.002, v=0.001 * (model.x.weight + model.y.weight))
     book = struck(every_type(start), model)
-    # Exactly at the money the engine changes sides of parity, and its rounding with it. That
-    # step, some 1e-7 of a sensitivity, is nothing to a user but swamps a difference quotient.
-    book["strike"] += 3e-4 * (book["type"] != "volatility_cap")
     base = values(book, model)
     # A small share of the rate's spread by expiry: less would magnify the quadrature's own
     # error, of about 1e-11, and more would feel the kink.
@@ -189,3 +187,43 @@ def test_position_and_notional_scale_every_figure():
     )
     pd.testing.assert_frame_equal(short[figures], -250 * one[figures])
     pd.testing.assert_series_equal(short["normal_vol"], one["normal_vol"])
+
+
+@pytest.mark.parametrize("fit", ["smooth", "exact", "shift"])
+def test_real_terms_have_the_sensitivities_of_bumping(fit):
+    base = calibrate_fixed(PAPER_1993, fit)
+    book, model = struck(real_terms(), base), base.model
+    ours = lsrisk.value(book, base)
+    assert (ours.valuations["status"] == "ok").all()
+
+    def assert_slope(column, models, step, of="pv"):
+        down, up = (values(book, each)[of] for each in models)
+        assert relative_errors(ours.valuations[column], (up - down) / (2 * step)).max() < 5e-3
+
+    assert_slope("d_r", [model.moved(r=move) for move in (-5e-5, 5e-5)], 5e-5)
+    assert_slope("d_v", [model.moved(v=move) for move in (-5e-6, 5e-6)], 5e-6)
+    assert_slope("d_rv", [model.moved(v=move) for move in (-5e-6, 5e-6)], 5e-6, "d_r")
+    refits = [calibrate_fixed(PAPER_1993, fit, v=PAPER_1993.v + move) for move in (-2e-5, 2e-5)]
+    assert_slope("vega", refits, 2e-5)
+    if fit != "exact":
+        moves = [np.exp(-move * STRIPS.tenors) for move in (-5e-5, 5e-5)]
+        curves = [DiscountCurve(STRIPS.tenors, STRIPS.discount_factors * each) for each in moves]
+        assert_slope("dv01", map(model.shifted_onto, curves), 0.5)
+    flows = ours.cashflows.groupby("trade_id")["pv"].sum()[book["trade_id"]]
+    np.testing.assert_allclose(flows, ours.valuations["pv"], rtol=0, atol=1e-14)
+
+
+def test_real_terms_do_not_depend_on_their_batch():
+    calibration, book = calibrate_fixed(PAPER_1993, "smooth"), real_terms().assign(currency="USD")
+    apart = pd.concat([values(book[i : i + 1], calibration) for i in range(len(book))])
+    pd.testing.assert_frame_equal(
+        apart.reset_index(drop=True), values(book, calibration), check_exact=True
+    )
+
+
+@given(models, starts, st.sampled_from(["short_rate", "volatility"]))
+def test_a_cap_and_a_floor_on_the_state_are_equal_at_the_money(model, start, kind):
+    book = trades({"type": f"{kind}_cap"}, {"type": f"{kind}_floor"}, start=start, end="2Y")
+    cap, floor = values(book, model)["pv"]
+    assert cap > 0
+    assert cap == pytest.approx(floor, rel=1e-9)
