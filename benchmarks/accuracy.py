@@ -3,7 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from tests.support import CASES, calibrate_case, every_type, random_model, relative_errors, values
+import lsrisk
+from lsrisk.examples.synthetic import synthetic_curves
+from tests.engines.compounded_cases import PERIODS, against_simulation
+from tests.support import (
+    CASES,
+    calibrate_case,
+    every_type,
+    random_model,
+    relative_errors,
+    trades,
+    values,
+)
 
 MODELS = 300
 
@@ -38,6 +49,45 @@ def report(title: str, engine: str, tables: list[pd.DataFrame]) -> None:
     )
 
 
+def early_book(exercise: str, start: str, terms: list[tuple[str, str, str]]) -> pd.DataFrame:
+    rows = [
+        {"side": side, "end": end, "frequency": frequency, "strike": strike}
+        for side in ("payer", "receiver")
+        for end, frequency, strike in terms
+    ]
+    return trades(*rows, type="swaption", exercise=exercise, start=start, calendar="US")
+
+
+def early_exercise() -> None:
+    """Against the PDE on a finer grid, and for an American with more dates too."""
+    terms = [("10Y", "1Y", "ATM"), ("5Y", "3M", "ATM-50bp"), ("25Y", "1Y", "ATM+60bp")]
+    starts, default = ["3D", "1M", "1Y", "5Y"], lsrisk.calibrate(synthetic_curves()).model
+    awkward = [random_model(30_000 + i) for i in range(100)]
+    for title, exercise, models, engine in (
+        ("Bermudans, random models", "bermudan", awkward, "pde"),
+        ("Bermudans, random models", "bermudan", awkward[:12], "mc"),
+        ("Americans, default calibration", "american", [default] * 4, "pde"),
+        ("Americans, random models", "american", awkward[:12], "pde"),
+    ):
+        tables = []
+        for i, model in enumerate(models):
+            book = early_book(exercise, starts[i % 4], terms[: 2 if exercise == "american" else 3])
+            finer = values(book, model, refinement=2.5)
+            tables.append(errors(values(book, model, engine=engine), finer, 1.0))
+        report(title, engine, tables)
+
+
+def compounded() -> None:
+    print("\n| Period | Largest difference | Its standard error |")
+    for period in PERIODS:
+        results = [
+            against_simulation(calibrate_case(case).model, period, 2_000_000) for case in CASES
+        ]
+        ours, simulated, error = np.concatenate(results, axis=1)
+        worst = np.abs(ours - simulated).argmax()
+        print(f"| {period} | {abs(ours - simulated)[worst]:.0e} | {error[worst]:.0e} |")
+
+
 def main() -> None:
     print("| Trades | Engine | pv | d_r, d_v, dv01 | std_error | Outside the promise |")
     for engine in ("analytic", "pde", "mc"):
@@ -61,6 +111,8 @@ def main() -> None:
             for i, each in enumerate(work)
         ]
         report("Random models", engine, tables)
+    early_exercise()
+    compounded()
 
 
 if __name__ == "__main__":

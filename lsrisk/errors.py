@@ -31,6 +31,10 @@ class CalibrationError(LsriskError):
     """A calibration method cannot work on a date's data."""
 
 
+class InputNote(UserWarning):
+    """A remark on an input that does not stop anything."""
+
+
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The known word that `word` most resembles, if any is alike enough."""
     by_lower = {choice.lower(): choice for choice in known}

@@ -12,7 +12,7 @@ from lsrisk.calibration.calibrate import Calibration, Recipe
 from lsrisk.calibration.fits import refitted
 from lsrisk.calibration.settings import ModelSettings
 from lsrisk.engines.settings import ValuationSettings
-from lsrisk.errors import InputError, suggestion
+from lsrisk.errors import InputError, InputNote, suggestion
 from lsrisk.market.calendars import Calendars
 from lsrisk.market.history import Market
 from lsrisk.model.curve import Interpolation
@@ -100,7 +100,7 @@ def value(
     )
     book, notes = read_trades(trades, None, market.calendars)
     for note in notes:
-        warnings.warn(note, stacklevel=2)
+        warnings.warn(note, InputNote, stacklevel=2)
     if isinstance(model, Calibration):
         past = model.recipe.past(market, missing_fixings, past_exercise)
         book = _on_one_curve(book, past.curve, list(market.curves))

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, Self, get_args, get_origin
+from typing import Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from lsrisk.errors import InputError, nearest, suggestion
 
@@ -13,6 +13,18 @@ class Section(BaseModel):
     """A table of the job file. An unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _words_in_any_case(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        tidied = dict(values)
+        for name, field in cls.model_fields.items():
+            kinds = (field.annotation, *get_args(field.annotation))
+            if isinstance(word := tidied.get(name), str) and Literal in map(get_origin, kinds):
+                tidied[name] = re.sub(r"[\s-]+", "_", word.strip().lower())
+        return tidied
 
     @classmethod
     def checked(cls, values: Mapping[str, Any], source: str) -> Self:

@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +13,7 @@ import pandas as pd
 
 from lsrisk.batch.job import CurveSettings, Job
 from lsrisk.calibration.calibrate import Recipe
-from lsrisk.errors import InputError, suggestion
+from lsrisk.errors import InputError, InputNote, suggestion
 from lsrisk.market.calendars import Calendars
 from lsrisk.market.history import Market
 from lsrisk.tables.locations import filesystem, is_url, shown
@@ -40,10 +41,14 @@ class Inputs:
 
 def read_inputs(job: Job) -> Inputs:
     problems: list[str] = []
+    notes: list[str] = []
 
     def read(reader: Callable[..., Table], location: str | None, *more: object) -> Table | None:
         try:
-            return None if location is None else reader(location, *more)
+            with warnings.catch_warnings(record=True, action="always", category=InputNote) as heard:
+                table = None if location is None else reader(location, *more)
+            notes.extend(str(each.message) for each in heard or () if each.category is InputNote)
+            return table
         except InputError as error:
             problems.extend(error.problems)
             return None
@@ -67,7 +72,8 @@ def read_inputs(job: Job) -> Inputs:
     try:
         if problems or trades is None:
             raise InputError(*problems)
-        return _assembled(job, Market(curves or {}, rates or {}, quotes, bonds, calendars), *trades)
+        market = Market(curves or {}, rates or {}, quotes, bonds, calendars)
+        return _assembled(job, market, trades[0], notes + trades[1])
     except InputError as error:
         # Bad rows would not stop a run, but whoever mends the files should see them now.
         rows = [] if trades is None else abridged(trades[0]["error"].dropna().tolist())

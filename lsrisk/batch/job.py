@@ -153,7 +153,11 @@ def _values(
     path = absolute(location)
     name = shown(path)
     try:
-        values = tomllib.loads(decode(name, read_bytes(path, _LARGEST_JOB), []))
+        values = tomllib.loads(
+            decode(name, read_bytes(path, _LARGEST_JOB), [])
+            .replace("\r\n", "\n")
+            .replace("\r", "\n")
+        )
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name}: not valid TOML: {error}") from None
     if given := {key: value for key, value in dates.items() if value}:

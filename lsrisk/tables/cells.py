@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
 from typing import NamedTuple
+from unicodedata import normalize
 
 from lsrisk.errors import suggestion
 
@@ -72,11 +73,11 @@ def text(cell: object) -> str:
 
 def squeezed(cell: object) -> str:
     """Lower case, with no spaces and an ordinary minus sign."""
-    return "".join(str(cell).lower().split()).replace("\N{MINUS SIGN}", "-")
+    return "".join(normalize("NFKC", str(cell)).lower().split()).replace("\N{MINUS SIGN}", "-")
 
 
 def word_key(cell: object) -> str:
-    return re.sub(r"[\s_/-]", "", str(cell).lower())
+    return re.sub(r"[\s_/-]", "", normalize("NFKC", str(cell)).casefold())
 
 
 def choice(cell: object, known: Iterable[str], aliases: Mapping[str, str] | None = None) -> str:
@@ -137,7 +138,7 @@ def amount(cell: object, spelling: Spelling) -> float:
 
 
 def flag(cell: object) -> bool:
-    return choice(text(cell), ("yes", "no"), _FLAGS) == "yes"
+    return choice(text(cell).removesuffix(".0"), ("yes", "no"), _FLAGS) == "yes"
 
 
 def small_number(cell: object) -> float:

@@ -1,5 +1,6 @@
 """The columns of a trades table that say how dates and accruals are counted."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -106,6 +107,7 @@ def _calendar(cell: object, known: list[str]) -> str:
 
 def _business_days(cell: object) -> int:
     digits = cells.squeezed(cells.text(cell)).removesuffix("d").removesuffix("b")
+    digits = re.sub(r"[.,]0+$", "", digits)
     if not (digits.isdecimal() and len(digits) < 9 and int(digits) <= LONGEST_LAG):
         raise ValueError(f"'{cell}' is not a number of business days from 0 to {LONGEST_LAG}")
     return int(digits)

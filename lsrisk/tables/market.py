@@ -1,6 +1,5 @@
 """The curves and rates tables become histories."""
 
-import unicodedata
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -22,6 +21,7 @@ from lsrisk.tables.schemas import CURVES, HOLIDAYS, RATES
 CURVE_KEYS = ["curve", "date", "tenor"]
 RATE_KEYS = ["series", "date"]
 CURVE_VALUES = ["discount_factor", "zero_rate", "par_yield"]
+_CLASHES_SHOWN = 1000
 
 
 def read_curves(
@@ -55,7 +55,7 @@ def read_holidays(source: Source, reading: Reading | None = None) -> Calendars:
         spelling = table.spelling._replace(last_year=LAST_CONTRACT_YEAR)
         dates = table.parse("date", partial(cells.date, spelling=spelling), None)
         added |= set(zip(table.parse("calendar", _holidays_calendar, ""), dates, strict=True))
-        problems += table.messages().values()
+        problems += table.problems()
     if problems:
         raise InputError(*abridged(problems))
     return Calendars(frozenset(added))
@@ -110,27 +110,34 @@ def _rows(
                 name, partial(meaning, spelling=table.spelling), np.nan, np.float64
             )
         frames.append(frame.dropna(subset=values, how="all"))
-        problems += table.messages().values()
+        problems += table.problems()
     if problems:
         raise InputError(*abridged(problems))
     rows = pd.concat(frames, ignore_index=True)
     if rows.empty:
         raise InputError(f"{table.name}: the {schema.name} table has no values")
-    _refuse_near_names(rows, keys[0])
-    return distinct_rows(rows, keys, values)
+    return distinct_rows(with_one_spelling(rows, keys[0]), keys, values)
 
 
-def _refuse_near_names(rows: pd.DataFrame, column: str) -> None:
-    """A name typed two ways would split one history into two that each lack rows."""
+def with_one_spelling(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """A name typed two ways would split one history into two that each lack rows.
+
+    Case and spacing give way to the first spelling. Other punctuation may be meant, and is refused.
+    """
+    rows = rows.reset_index(drop=True)
     seen: dict[str, int] = {}
+    spellings = {}
     for row in rows.drop_duplicates(column).index:
         name = rows[column][row]
-        letters = "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
-        if (other := seen.setdefault(letters or name, row)) != row:
+        letters = "".join(filter(str.isalnum, cells.word_key(name)))
+        first = seen.setdefault(letters or name, row)
+        spellings[name] = rows[column][first]
+        if cells.word_key(name) != cells.word_key(spellings[name]):
             raise InputError(
                 f"{_place(rows, row)}: {column} '{name}' differs only in case or punctuation "
-                f"from '{rows[column][other]}' in {_place(rows, other)}; use one spelling"
+                f"from '{spellings[name]}' in {_place(rows, first)}; use one spelling"
             )
+    return rows.assign(**{column: rows[column].map(spellings)})
 
 
 def dated_rows(table: RawTable, column: str, meaning: Callable[[object], object]) -> pd.DataFrame:
@@ -143,9 +150,10 @@ def distinct_rows(rows: pd.DataFrame, keys: list[str], values: list[str]) -> pd.
     """Sorted, with exact repeats dropped. Two different values for one key are an error."""
     rows = rows.drop_duplicates(keys + values).sort_values(keys, kind="stable", ignore_index=True)
     problems = [
-        f"{_place(rows, row)}: {rows[keys[0]][row]} already has a different value on "
+        f"{_place(rows, row)}, column {rows.loc[row, values].first_valid_index()}: "
+        f"{rows[keys[0]][row]} already has a different value on "
         f"{rows['date'][row]:%Y-%m-%d}, in {_place(rows, row - 1)}; remove one of them"
-        for row in rows.index[rows.duplicated(keys)]
+        for row in rows.index[rows.duplicated(keys)][:_CLASHES_SHOWN]
     ]
     if problems:
         raise InputError(*abridged(problems))

@@ -19,6 +19,7 @@ from lsrisk.tables.market import (
     distinct_rows,
     rate_rows,
     with_discount_factors,
+    with_one_spelling,
 )
 from lsrisk.tables.parquet import write_parquet
 from lsrisk.tables.publishers import ImportSettings, read_download
@@ -72,7 +73,9 @@ def import_files(
             continue
         columns = [*schema.names, "source", "row"]
         new = pd.concat([download.rows.reindex(columns=columns) for download in own])
-        for label, rows in distinct_rows(new, keys, values).groupby(keys[0]):
+        for label, rows in distinct_rows(with_one_spelling(new, keys[0]), keys, values).groupby(
+            keys[0]
+        ):
             # Quoting keeps a name inside its folder, and the prefix keeps the file visible.
             file_name = f"{keys[0]}-{quote(str(label), safe='')}.parquet"
             location = f"{absolute(into)}/{schema.name}/{file_name}"

@@ -175,7 +175,7 @@ class _File:
 
     def _series(self, dates: pd.DataFrame, rates: dict[str, Floats]) -> pd.DataFrame:
         series = [dates.assign(series=name, rate=values) for name, values in rates.items()]
-        return pd.concat(series).dropna(subset=["rate"])
+        return pd.concat(series).dropna(subset=["rate"]) if series else pd.DataFrame()
 
     def _tenors(self) -> dict[str, float]:
         """Remarks are passed over, but not a column that may be a tenor in a new spelling."""
@@ -285,6 +285,9 @@ class _File:
     def _named_series(self, unit: str) -> pd.DataFrame:
         rates = {}
         for column in self.columns:
+            is_remark = not self.table.frame[column].astype(str).str.contains(r"\d").any()
+            if is_remark and len(self.columns) > 1:
+                continue
             values, bill = self._values(column, unit), _FRED_BILL.fullmatch(column.upper())
             rates[column.upper()] = bill_yield(values, _BILL_DAYS[bill[1]]) if bill else values
         return self._series(self._dates(), rates)

@@ -27,7 +27,7 @@ def read_quotes(source: Source, reading: Reading | None, calendars: Calendars) -
     return _rows(QUOTES, source, reading, partial(_quotes, calendars=calendars))
 
 
-def read_bonds(source: Source, reading: Reading | None) -> pd.DataFrame:
+def read_bonds(source: Source, reading: Reading | None = None) -> pd.DataFrame:
     return _rows(BONDS, source, reading, _bonds)
 
 
@@ -52,9 +52,9 @@ def _rows(
     frames = []
     problems: list[str] = []
     for table in schema.read(source, reading):
-        unused_columns(table, schema)
+        table.notes += unused_columns(table, schema)
         frames.append(parse(table))
-        problems += table.messages().values()
+        problems += table.problems()
     if problems:
         raise InputError(*abridged(problems))
     return pd.concat(frames, ignore_index=True)
@@ -75,7 +75,8 @@ def _one_of(
 def _quotes(table: RawTable, calendars: Calendars) -> pd.DataFrame:
     frame = table.frame
     is_swaption = frame["type"].map(cells.word_key) == "swaption"
-    described = frame[["type", "start", "end"]].map(cells.text).agg(" ".join, axis=1)
+    words = frame[["type", "start", "end"]].map(cells.text).to_numpy()
+    described = pd.Series([" ".join(row) for row in words], dtype=object)
     defaults: dict[str, Any] = {
         "trade_id": described,
         "notional": 1.0,
@@ -116,7 +117,7 @@ def _volatility(cell: object, spelling: Spelling, most: float) -> float:
 
 
 def _positive(cell: object, spelling: Spelling) -> float:
-    if (value := cells.number(cell, spelling)) <= 0:
+    if (value := cells.amount(cell, spelling)) <= 0:
         raise ValueError(f"{cell} must be positive")
     return value
 

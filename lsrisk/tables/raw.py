@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
@@ -11,7 +12,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from lsrisk.arrays import Bools, Ints
-from lsrisk.errors import InputError
+from lsrisk.errors import InputError, InputNote
 from lsrisk.settings import Section
 from lsrisk.tables import cells
 from lsrisk.tables.cells import Spelling
@@ -115,7 +116,7 @@ class RawTable:
             )
         if not large or max(sizes) < 1:
             return self.spelling
-        mostly = large > max(len(sizes) / 2, 1)
+        mostly = large > max(np.count_nonzero(sizes) / 2, 1)
         return self.spelling._replace(largest_rate=0.0 if mostly else _LARGE_RATE)
 
     def _texts(self, columns: Sequence[str]) -> Iterator[str]:
@@ -128,6 +129,12 @@ class RawTable:
             row: f"{self.name}, row {self.rows[row]}, {'; '.join(self.faults[row])}"
             for row in sorted(self.faults)
         }
+
+    def problems(self) -> list[str]:
+        """For a table in which any fault is fatal. Its notes go out as warnings."""
+        for note in self.notes:
+            warnings.warn(note, InputNote, stacklevel=2)
+        return list(self.messages().values())
 
     def raise_faults(self) -> None:
         if self.faults:

@@ -26,6 +26,7 @@ _HEADER_SEARCH = 50  # rows of titles and notes that may stand above the header
 LARGEST_FILE = 2**30
 MOST_CELLS = 500_000_000
 MOST_COLUMNS = 2000
+_INVISIBLE = "\0\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
 
 _Row = tuple[int, Sequence[Any]]
 
@@ -147,6 +148,13 @@ def decode(name: str, content: bytes, notes: list[str], code_page: str | None = 
     except UnicodeDecodeError as error:
         if encoding != "utf-8-sig":
             raise InputError(f"{name}: the UTF-16 text is damaged or cut short") from error
+        mended = content.decode(encoding, errors="replace")
+        broken = mended.count("\N{REPLACEMENT CHARACTER}")
+        if code_page is None and len(re.findall(r"[^\x00-\x7f]", mended)) > 3 * broken:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{name}, row {line}: a byte here is not UTF-8, as the rest is; retype it"
+            ) from error
     if code_page is None:
         notes.append(
             f"{name} is not UTF-8 and was read as Windows-1252; "
@@ -184,6 +192,8 @@ def _from_rows(name: str, header: Sequence[Any], rows: list[_Row]) -> RawTable:
 
 def _tidy(name: str, header: Sequence[Any], frame: pd.DataFrame, rows: Ints) -> RawTable:
     names = [column_name(cell) for cell in header]
+    if names and not names[0] and frame.iloc[:, 0].map(column_name).any():
+        names[0] = "unnamed"  # as a table's dates or row numbers often are
     if repeated := sorted({column for column in names if column and names.count(column) > 1}):
         raise InputError(f"{name}: more than one column is named {', '.join(repeated)}")
     columns = {}
@@ -193,7 +203,10 @@ def _tidy(name: str, header: Sequence[Any], frame: pd.DataFrame, rows: Ints) -> 
             continue
         if values.dtype.kind in "OUT":
             codes, distinct = pd.factorize(values.map(str) if _is_nested(values) else values)
-            trimmed = [cell.strip() or None if isinstance(cell, str) else cell for cell in distinct]
+            trimmed = [
+                cell.strip().strip(_INVISIBLE) or None if isinstance(cell, str) else cell
+                for cell in distinct
+            ]
             values = pd.Series(np.array([*trimmed, None], object)[codes], dtype=object)
         columns[column] = values
     tidy = pd.DataFrame(columns)

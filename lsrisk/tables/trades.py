@@ -4,6 +4,7 @@ import pandas as pd
 
 from lsrisk.errors import InputError, nearest, suggestion
 from lsrisk.market.calendars import Calendars
+from lsrisk.tables import cells
 from lsrisk.tables.raw import RawTable, Reading
 from lsrisk.tables.schema import Source, TableSchema
 from lsrisk.tables.terms import trade_terms
@@ -43,12 +44,17 @@ def assign_curves(
     A row that names no curve takes the default, unless its currency has just one other.
     """
     currencies = {name: _CURRENCIES.get(name, "") for name in known} | (declared or {})
+    spelt = {cells.word_key(name): name for name in known}
+    columns = [column for column in ("curve", "projection_curve") if column in rows]
+    for column in columns:
+        names = {name: spelt.get(cells.word_key(name), name) for name in rows[column].unique()}
+        rows = rows.assign(**{column: rows[column].map(names).astype(str)})
     curves = rows["curve"].replace("", default)
     for currency in set(rows["currency"].unique()) - {"", currencies.get(default)}:
         if len(own := [name for name in known if currencies[name] == currency]) == 1:
             curves = curves.mask((rows["curve"] == "") & (rows["currency"] == currency), own[0])
     rows = rows.assign(curve=curves)
-    for column in {"curve", "projection_curve"} & set(rows.columns):
+    for column in columns:
         for name in set(rows[column].unique()) - {*known, ""}:
             reason = f"there is no curve '{name}'; {suggestion(name, known)}"
             _fail(rows, rows[column] == name, column, reason)
