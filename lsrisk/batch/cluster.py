@@ -19,6 +19,8 @@ _LOCAL_CONFIG = {
     "distributed.nanny.pre-spawn-environ.NUMBA_NUM_THREADS": 1,
     # The profiler samples the stack a hundred times a second, for a dashboard that is off.
     "distributed.worker.profile.enabled": False,
+    # It would drop each worker's copy of the market whenever that is briefly idle.
+    "distributed.scheduler.active-memory-manager.start": False,
 }
 
 

@@ -44,6 +44,10 @@ class Context:
         options = self.job.market.missing_fixings, self.job.portfolio.past_exercise
         return {name: recipe.past(self.market, *options) for name, recipe in self.recipes.items()}
 
+    def __getstate__(self) -> dict[str, object]:
+        """Workers pass the context to each other, and Dask waits for ever if that fails."""
+        return {name: value for name, value in vars(self).items() if name != "pasts"}
+
 
 class ChunkSummary(NamedTuple):
     totals: pd.DataFrame

@@ -1,5 +1,6 @@
 import datetime
 import json
+import pickle
 import subprocess
 import sys
 
@@ -139,6 +140,7 @@ def test_a_trade_that_raises_is_isolated(job, monkeypatch, tmp_path):
         context, date, 0, inputs.book, tasks.calibrate_curve(context, date, "SYNTHETIC")
     )
     assert summary.totals["trades"].sum() == 40
+    assert pickle.loads(pickle.dumps(context)).pasts.keys() == {"SYNTHETIC"}
     assert summary.failures[["trade_id", "error"]].to_numpy().tolist() == [
         ["T000017", "unexpected ZeroDivisionError: a bug"]
     ]
