@@ -105,9 +105,7 @@ def write_chunk(
     store = context.store
     store.stage(VALUATIONS, date, part, tables.valuations)
     store.stage(KEY_RATES, date, part, tables.key_rates)
-    store.stage(
-        CASHFLOWS, date, part, tables.cashflows[: None if context.job.output.cashflows else 0]
-    )
+    store.stage(CASHFLOWS, date, part, tables.cashflows)
     failed = tables.valuations[tables.valuations["status"] == "failed"]
     return ChunkSummary(
         book_totals(tables.valuations), failed[["date", "trade_id", "error"]].head(FAILURES_KEPT)
@@ -120,7 +118,9 @@ def _value_isolating(
     """Value the book, halving it around any trade that raises until that one fails alone."""
     engines, past = context.job.valuation.engines_for(date), context.pasts[calibration.recipe.curve]
     try:
-        return value_book(book, calibration.date, past, calibration.fitted, engines)
+        return value_book(
+            book, calibration.date, past, calibration.fitted, engines, context.job.output.cashflows
+        )
     except Exception as error:
         if len(book) == 1:
             return fail_book(book, calibration.date, f"unexpected {type(error).__name__}: {error}")

@@ -111,7 +111,7 @@ class QuoteSet:
 
 def _black_values(book: ResolvedBook, vols: Floats) -> Floats:
     """Each trade at its flat Black volatility; NaN where a strike or forward is not positive."""
-    trade, _, underlying, slope, time = book.optionlets
+    trade, underlying, slope, time = book.optionlets
     strike, side = book.strike[trade], -np.sign(slope)
     forward = strike - underlying / slope
     deviation = vols[trade] * np.sqrt(time)

@@ -2,7 +2,8 @@
 
 Every term is a product of a function of x and one of y, so its integral over a rectangle is a
 product of two partial integrals. The exercise region is a rectangle plus at most two strips that
-lie between the boundary and an axis, and only the strips need quadrature.
+lie between the boundary and an axis, and only the strips need quadrature. That works for
+any law; `slices` is quicker, and takes the payoffs that it can.
 """
 
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from lsrisk.engines.law_table import (
     tabulate,
 )
 from lsrisk.engines.protocol import Expectations, Payoffs, X, Y, record
+from lsrisk.engines.slices import integrate_slices
 from lsrisk.engines.strips import (
     X_AXIS,
     Y_AXIS,
@@ -43,14 +45,26 @@ class AnalyticEngine:
     tolerance: tuple[float, float] = (1e-7, 0.0)
 
     def expectations(self, model: Model, payoffs: Payoffs) -> Expectations:
-        # Rounding the horizon up lets payoffs share a table that depends on none of them.
-        horizon = 4.0 ** np.ceil(np.log(np.maximum(payoffs.horizon, 1.0)) / np.log(4.0))
-        groups = run_offsets(payoffs.expiry, horizon)
-        expiry, horizon = payoffs.expiry[groups[:-1]], horizon[groups[:-1]]
         out = Expectations.zeros(payoffs)
-        x, y = (_laws(factor, expiry, horizon) for factor in (model.x, model.y))
-        _integrate_groups(x, y, groups, payoffs, out)
+        done = integrate_slices(model, payoffs, run_offsets(payoffs.expiry), out)
+        if len(left := np.flatnonzero(~done)):
+            subset, terms = payoffs.take(left)
+            rest = integrate_strips(model, subset)
+            out.payoff[left] = rest.payoff
+            for whole, part in zip(out[2:], rest[2:], strict=True):
+                whole[terms] = part
         return out
+
+
+def integrate_strips(model: Model, payoffs: Payoffs) -> Expectations:
+    # Rounding the horizon up lets payoffs share a table that depends on none of them.
+    horizon = 4.0 ** np.ceil(np.log(np.maximum(payoffs.horizon, 1.0)) / np.log(4.0))
+    groups = run_offsets(payoffs.expiry, horizon)
+    expiry, horizon = payoffs.expiry[groups[:-1]], horizon[groups[:-1]]
+    out = Expectations.zeros(payoffs)
+    x, y = (_laws(factor, expiry, horizon) for factor in (model.x, model.y))
+    _integrate_groups(x, y, groups, payoffs, out)
+    return out
 
 
 class _Laws(NamedTuple):

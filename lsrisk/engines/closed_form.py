@@ -2,22 +2,19 @@
 
 import numpy as np
 
-from lsrisk.arrays import Floats, owners, sum_by
-from lsrisk.engines.protocol import Expectations, Payoffs, X, Y
+from lsrisk.arrays import Floats
+from lsrisk.engines.protocol import Payoffs, X, Y
 from lsrisk.model.factor import Factor
 from lsrisk.model.two_factor import Model
 
 
-def linear_expectations(model: Model, payoffs: Payoffs) -> Expectations:
-    """Expectations as if every payoff were exercised in every state."""
-    count = len(payoffs.expiry)
-    payoff = owners(payoffs.offsets)
+def term_moments(model: Model, payoffs: Payoffs) -> Floats:
+    """For each term, less its coefficient, over all states: the six columns of
+    `Expectations.payoff`, then its expectation times y."""
     x = _moments(model.x, payoffs, payoffs.x_loading, X)
     y = _moments(model.y, payoffs, payoffs.y_loading, Y)
-    orders = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
-    columns = [sum_by(payoff, payoffs.coefficient * x[i] * y[k], count) for i, k in orders]
-    whole = x[0] * y[0]
-    return Expectations(np.column_stack(columns), np.zeros(count), whole, x[0] * y[3], whole)
+    orders = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2), (0, 3)]
+    return np.column_stack([x[i] * y[k] for i, k in orders])
 
 
 def _moments(factor: Factor, payoffs: Payoffs, loading: Floats, own: int) -> list[Floats]:

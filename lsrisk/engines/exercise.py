@@ -1,65 +1,103 @@
-"""Divides payoffs between the closed forms and an engine, and checks the engine's work."""
+"""Divides payoffs between the closed forms and an engine.
+
+The engine values only the side of an option that is out of the money; parity gives the other
+exactly. A simulation also gives the value of a payoff with no option, as a check on the closed
+form, but not its sensitivities.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from lsrisk.arrays import Bools, Floats, owners, sum_by
-from lsrisk.engines.closed_form import linear_expectations
-from lsrisk.engines.protocol import ONE, Engine, Expectations, Payoffs
+from lsrisk.arrays import Bools, Floats, Ints, owners, sum_by
+from lsrisk.compiled import kernel
+from lsrisk.engines.protocol import ONE, Payoffs
 from lsrisk.model.two_factor import Model
 
 
-def expectations(engine: Engine, model: Model, payoffs: Payoffs) -> tuple[Expectations, Floats]:
-    """Every payoff's expectations, and the engine's error on the payoff without its floor.
+class Families(NamedTuple):
+    """Payoff i stands for members `first[i]` to `last[i]`, whose coefficients gain `per_strike`
+    times their `extra`. `moments` are the terms' closed forms; `computed` says which families
+    need the engine."""
 
-    The engine values only the side of an option that is out of the money; parity gives the other
-    exactly. A simulation also gives the value of a payoff with no option, as a check on the
-    closed form, but not its sensitivities.
-    """
-    payoff = owners(payoffs.offsets)
-    exact = linear_expectations(model, payoffs)
-    closed = ~payoffs.optional | (exact.payoff[:, 0] > 0)
-    result = Expectations(
-        exact.payoff * closed[:, None],
-        exact.variance,
-        exact.exercised * closed[payoff],
-        exact.exercised_y * closed[payoff],
-        exact.whole,
+    payoffs: Payoffs
+    per_strike: Floats
+    moments: Floats
+    first: Ints
+    last: Ints
+    extra: Floats
+    computed: Bools
+
+
+class Members(NamedTuple):
+    """The engine's work, member by member. `flipped` says that a payoff is the opposite of the
+    member's own, and `mixed` that the signs of its bonds change more than once."""
+
+    payoffs: Payoffs
+    member: Ints
+    flipped: Bools
+    mixed: Bools
+
+
+@kernel
+def lay_out(families: Families, begin: int, end: int) -> Members:
+    (expiry, horizon, optional, offsets, base, multiplier, x_loading, y_loading) = families.payoffs
+    _, per_strike, moments, first, last, extra, computed = families
+    count = size = 0
+    for i in range(begin, end):
+        count += computed[i] * (last[i] - first[i])
+        size += computed[i] * (last[i] - first[i]) * (offsets[i + 1] - offsets[i])
+    expiries, horizons, options = np.empty(count), np.empty(count), np.empty(count, np.bool_)
+    starts, multipliers = np.empty(count + 1, np.int64), np.empty(size, np.int64)
+    coefficients, x_loadings, y_loadings = np.empty(size), np.empty(size), np.empty(size)
+    member, flipped, mixed = (
+        np.empty(count, np.int64),
+        np.empty(count, np.bool_),
+        np.empty(count, np.bool_),
     )
-    simulated = engine.tolerance is None
-    chosen = np.flatnonzero((payoffs.expiry > 0) & (payoffs.optional | simulated))
-    if not len(chosen):
-        return result, np.zeros(len(closed))
-    sign = (np.where(closed, -1.0, 1.0) * payoffs.optional)[payoff]
-    flipped = np.where(sign < 0, -payoffs.coefficient, payoffs.coefficient)
-    subset, terms = payoffs._replace(coefficient=flipped).take(chosen)
-    computed = engine.expectations(model, subset)
-    option = subset.optional
-    result.payoff[chosen[~option], 0] = computed.payoff[~option, 0]
-    # Truncation can leave a worthless option a hair under zero.
-    computed.payoff[:, 0] = np.maximum(computed.payoff[:, 0], 0.0)
-    result.payoff[chosen[option]] += computed.payoff[option]
-    result.variance[chosen] = computed.variance
-    result.exercised[terms] += sign[terms] * computed.exercised
-    result.exercised_y[terms] += sign[terms] * computed.exercised_y
-    missed = subset.coefficient * (computed.whole - exact.whole[terms])
-    return result, np.abs(sum_by(payoff[terms], missed, len(closed)))
+    n = starts[0] = 0
+    for i in range(begin, end):
+        terms, of_bonds = offsets[i + 1] - offsets[i], multiplier[offsets[i + 1] - 1] == ONE
+        for m in range(first[i], last[i] if computed[i] else 0):
+            forward, changes, previous = 0.0, 0, 0.0
+            for j in range(terms):
+                own, to = np.uint64(offsets[i] + j), np.uint64(starts[n] + j)
+                coefficient = coefficients[to] = base[own] + extra[m] * per_strike[own]
+                multipliers[to], x_loadings[to], y_loadings[to] = (
+                    multiplier[own],
+                    x_loading[own],
+                    y_loading[own],
+                )
+                forward += coefficient * moments[own, 0]
+                changes += coefficient * previous < 0
+                previous = coefficient if coefficient != 0 else previous
+            flipped[n] = optional[i] and forward > 0
+            sign = 1.0 - 2.0 * flipped[n]
+            for j in range(terms):
+                coefficients[np.uint64(starts[n] + j)] *= sign
+            expiries[n], horizons[n], options[n] = expiry[i], horizon[i], optional[i]
+            member[n], mixed[n], starts[n + 1] = (
+                m,
+                optional[i] and of_bonds and changes > 1,
+                starts[n] + terms,
+            )
+            n += 1
+    payoffs = Payoffs(
+        expiries, horizons, options, starts, coefficients, multipliers, x_loadings, y_loadings
+    )
+    return Members(payoffs, member, flipped, mixed)
 
 
-def has_one_boundary(model: Model, payoffs: Payoffs) -> Bools:
-    """Whether each payoff changes sign at most once along each factor, as the engines assume.
+def with_several_boundaries(model: Model, members: Members) -> Ints:
+    """The members whose payoffs may change sign more than once along a factor, as no engine allows.
 
-    A linear payoff does. By Descartes' rule of signs, so do bonds whose amounts change sign once.
-    So do others, such as a swap with a spread, if those of the first sign are always the shorter.
+    A linear payoff cannot. By Descartes' rule of signs, nor can bonds whose amounts change sign
+    once. Nor can others, such as a swap with a spread, if those of the first sign are the shorter.
     """
-    count, payoff = len(payoffs.expiry), owners(payoffs.offsets)
-    linear = np.bincount(payoff[payoffs.multiplier != ONE], minlength=count) > 0
-    present = payoffs.coefficient != 0
-    owner, positive = payoff[present], payoffs.coefficient[present] > 0
-    changes = (owner[1:] == owner[:-1]) & (positive[1:] != positive[:-1])
-    single = ~payoffs.optional | linear | (np.bincount(owner[1:][changes], minlength=count) <= 1)
-    if len(mixed := np.flatnonzero(~single & (payoffs.expiry > 0))):
-        single[mixed] = _first_sign_is_shorter(model, payoffs.take(mixed)[0])
-    return single | (payoffs.expiry == 0)
+    mixed = np.flatnonzero(members.mixed)
+    if len(mixed):
+        mixed = mixed[~_first_sign_is_shorter(model, members.payoffs.take(mixed)[0])]
+    return members.member[mixed]
 
 
 def _first_sign_is_shorter(model: Model, payoffs: Payoffs) -> Bools:

@@ -17,6 +17,7 @@ class Expansion(NamedTuple):
     """
 
     payoffs: Payoffs
+    per_strike: Floats
     leg: Ints
     log_discount: Floats
 
@@ -55,17 +56,18 @@ def expand(model: Model, claims: Claims) -> Expansion:
 
     term_offsets = offsets_of(np.where(is_bond, 1, len((ONE, X, Y))))
     leg, multiplier = owners(term_offsets), positions(term_offsets)
+    unit = per_unit[leg, multiplier]
     payoffs = Payoffs(
         claims.expiry,
         horizons(claims),
         claims.optional,
         term_offsets[claims.offsets],
-        claims.amount[leg] * per_unit[leg, multiplier],
+        claims.amount[leg] * unit,
         multiplier,
         (x.loading * is_bond)[leg],
         (y.loading * is_bond)[leg],
     )
-    return Expansion(payoffs, leg, log_discount)
+    return Expansion(payoffs, claims.per_strike[leg] * unit, leg, log_discount)
 
 
 def horizons(claims: Claims) -> Floats:

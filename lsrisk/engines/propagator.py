@@ -21,7 +21,7 @@ _REACH, _ROW_REACH = 5.0, 6.0  # standard deviations, of the law from today and 
 _LAW_SPACING, _STEP_SPACING = 0.33, 0.8  # likewise; the first is what the exercise boundary needs
 _CROWDED_NODES = 6.0  # near zero, where mass piles up and a boundary may lie inside the pile
 _SMOOTH_AT_ZERO = 7.0  # a dimension from which the density needs no correction there
-_NEARLY_ZERO = 1e-6
+NEARLY_ZERO = 1e-6
 MOST_NODES = 2000
 
 
@@ -43,7 +43,7 @@ def steps_of(factor: Factor, previous: Floats, expiry: Floats, horizon: Floats) 
     return Steps(
         float(law.dimension),
         float(law.state),
-        _corrections_at_zero(float(law.dimension)),
+        corrections_at_zero(float(law.dimension)),
         np.array(factor.transform(previous, expiry)),
         law.scale,
         law.noncentrality,
@@ -52,14 +52,14 @@ def steps_of(factor: Factor, previous: Floats, expiry: Floats, horizon: Floats) 
 
 
 @lru_cache(maxsize=16)
-def _corrections_at_zero(dimension: float) -> Floats:
+def corrections_at_zero(dimension: float) -> Floats:
     """Multiples of the first four trapezoidal weights that make the rule exact, to sixth order,
     for u^(dimension - 1) times an even function (Navot's Euler-Maclaurin formula)."""
     if dimension >= _SMOOTH_AT_ZERO:
         return np.array([0.0, 1.0, 1.0, 1.0])
     places, orders = np.arange(4.0), 2 * np.arange(4.0)
     extra = np.linalg.solve(places ** orders[:, None], -zeta(1 - dimension - orders))
-    return (places > 0) + extra / np.maximum(places, _NEARLY_ZERO) ** (dimension - 1)
+    return (places > 0) + extra / np.maximum(places, NEARLY_ZERO) ** (dimension - 1)
 
 
 class Grid(NamedTuple):
@@ -95,7 +95,7 @@ def lay_grid(steps: Steps, date: int, is_last: bool, refinement: float) -> Grid:
     size = int(count) if count < MOST_NODES * refinement else 0
     nodes, roots, measure = np.empty(size), np.empty(size), np.empty(size)
     for i in range(size):
-        place = max(i, _NEARLY_ZERO)
+        place = max(i, NEARLY_ZERO)
         bend = math.tanh(place / _CROWDED_NODES) if from_zero else 0.0
         roots[i] = low + spacing * (place - crowding * _CROWDED_NODES * bend)
         nodes[i] = roots[i] * roots[i]

@@ -55,15 +55,12 @@ def linear_slope(payoffs: Payoffs, i: int, multiplier: int) -> float:
 @kernel
 def same_terms(payoffs: Payoffs, i: int, other: int) -> bool:
     """Whether two payoffs differ in their coefficients alone, as strikes on one schedule do."""
-    first, other_first = payoffs.offsets[i], payoffs.offsets[other]
-    count = payoffs.offsets[i + 1] - first
-    if payoffs.offsets[other + 1] - other_first != count:
-        return False
-    for j in range(count):
-        if (
-            payoffs.x_loading[first + j] != payoffs.x_loading[other_first + j]
-            or payoffs.y_loading[first + j] != payoffs.y_loading[other_first + j]
-            or payoffs.multiplier[first + j] != payoffs.multiplier[other_first + j]
-        ):
-            return False
-    return True
+    offsets, multiplier = payoffs.offsets, payoffs.multiplier
+    x_loading, y_loading = payoffs.x_loading, payoffs.y_loading
+    count = offsets[i + 1] - offsets[i]
+    same = offsets[other + 1] - offsets[other] == count
+    for j in range(count if same else 0):
+        own, others = np.uint64(offsets[i] + j), np.uint64(offsets[other] + j)
+        same &= (x_loading[own] == x_loading[others]) & (y_loading[own] == y_loading[others])
+        same &= multiplier[own] == multiplier[others]
+    return bool(same)

@@ -25,7 +25,8 @@ class Claims:
 
     Its legs are `offsets[i]` to `offsets[i + 1]`: either bonds in order of maturity, or cash
     and then rates. `payment` is when the payoff changes hands. `trade` holds `weight` of it, and
-    `flow` is the cash flow that it values, or -1.
+    `flow` is the cash flow that it values, or -1. An amount gains `per_strike` for each unit that
+    is added to the strike.
     """
 
     trade: Ints
@@ -38,6 +39,7 @@ class Claims:
     observable: Ints
     maturity: Floats
     amount: Floats
+    per_strike: Floats
 
     def __len__(self) -> int:
         return len(self.trade)
@@ -55,6 +57,7 @@ class Claims:
             self.observable[legs],
             self.maturity[legs],
             self.amount[legs],
+            self.per_strike[legs],
         )
 
     @staticmethod
@@ -65,6 +68,20 @@ class Claims:
         }
         columns["offsets"] = offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))
         return Claims(**columns)
+
+
+class Strikes(NamedTuple):
+    """Trades that differ in their strikes alone are resolved once, as a pattern.
+
+    Pattern i stands for members `offsets[i]` to `offsets[i + 1]`, each with `extra` on its strike.
+    """
+
+    offsets: Ints
+    extra: Floats
+
+    @classmethod
+    def unshared(cls, trades: int) -> "Strikes":
+        return cls(np.arange(trades + 1), np.zeros(trades))
 
 
 class Rights(NamedTuple):

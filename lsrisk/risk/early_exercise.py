@@ -1,6 +1,7 @@
 """The value of rights with several exercise dates, and all its derivatives."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,20 +12,28 @@ from lsrisk.engines.protocol import EarlyEngine, Payoffs
 from lsrisk.engines.rollback import RollbackEngine
 from lsrisk.model.claims import Claims, Rights
 from lsrisk.model.two_factor import FittedModel, Model
-from lsrisk.risk.europeans import claim_values, european_part
-from lsrisk.risk.key_rates import ShiftExposure
+from lsrisk.risk.europeans import claim_values
+from lsrisk.risk.key_rates import Holdings
 from lsrisk.risk.part import Part
 
 
-def early_parts(engine: EarlyEngine | None, fitted: FittedModel, rights: Rights) -> list[Part]:
-    claims = rights.claims
+class Choice(NamedTuple):
+    """The value of the rights that are held on to, and the claims that are better taken today."""
+
+    holding: Part
+    taken: Claims
+
+
+def early_choices(engine: EarlyEngine | None, fitted: FittedModel, rights: Rights) -> list[Choice]:
+    claims, none = rights.claims, rights.claims.take(np.empty(0, np.int64))
     if engine is None:
         reason = "the analytic engine has no early exercise; use auto, pde or mc"
-        return [Part.refused(claims.trade, reason)]
+        return [Choice(Part.refused(claims.trade, reason), none)]
     if fitted.model.payoff_shift is not None:
-        return [Part.refused(claims.trade, 'fit = "forward" is for European exercise only')]
+        reason = 'fit = "forward" is for European exercise only'
+        return [Choice(Part.refused(claims.trade, reason), none)]
     if isinstance(engine, RollbackEngine):
-        return hold_or_exercise(engine, fitted, rights)
+        return [hold_or_exercise(engine, fitted, rights)]
     # Extrapolating an American to daily exercise would multiply a simulation's noise. So that
     # values the finest set of dates, and the PDE adds the little that lies beyond it.
     right = owners(rights.offsets)
@@ -32,8 +41,8 @@ def early_parts(engine: EarlyEngine | None, fitted: FittedModel, rights: Rights)
     whole = np.sign(claims.weight) * finest
     simulated = hold_or_exercise(engine, fitted, _weighted(rights, whole))
     if (rest := _weighted(rights, claims.weight - whole)).offsets[-1]:
-        return simulated + hold_or_exercise(RollbackEngine(), fitted, rest)
-    return simulated
+        return [simulated, hold_or_exercise(RollbackEngine(), fitted, rest)]
+    return [simulated]
 
 
 def _weighted(rights: Rights, weight: Floats) -> Rights:
@@ -42,8 +51,7 @@ def _weighted(rights: Rights, weight: Floats) -> Rights:
     return Rights(claims, offsets_of(np.diff(rights.offsets)[weight[rights.offsets[:-1]] != 0]))
 
 
-def hold_or_exercise(engine: EarlyEngine, fitted: FittedModel, rights: Rights) -> list[Part]:
-    """Holding on; and exercising today, where that is allowed and is worth more."""
+def hold_or_exercise(engine: EarlyEngine, fitted: FittedModel, rights: Rights) -> Choice:
     model, (claims, offsets) = fitted.model, rights
     first, count = offsets[:-1], len(offsets) - 1
     later = np.flatnonzero(claims.expiry > 0)
@@ -72,10 +80,10 @@ def hold_or_exercise(engine: EarlyEngine, fitted: FittedModel, rights: Rights) -
         weight[:, None] * result.value,
         weight**2 * result.variance,
         weight * change,
-        ShiftExposure.to_bonds(now.trade[of_term], ahead.maturity, bonds),
+        Holdings(now.trade[of_term], ahead.maturity, bonds),
         dict.fromkeys(now.trade[~result.resolved].tolist(), reason),
     )
-    return [holding, european_part(AnalyticEngine(), fitted, now.take(np.flatnonzero(taken)))]
+    return Choice(holding, now.take(np.flatnonzero(taken)))
 
 
 def _unshifted(model: Model, claims: Claims) -> Payoffs:

@@ -10,7 +10,7 @@ from lsrisk.engines.rollback import RollbackEngine
 from lsrisk.errors import CalibrationError
 from lsrisk.market.dates import NO_DATE
 from lsrisk.model.two_factor import FittedModel, Model
-from lsrisk.risk.early_exercise import early_parts
+from lsrisk.risk.early_exercise import early_choices
 from lsrisk.trades.exercise_dates import Chances
 from lsrisk.trades.instruments import Right
 from lsrisk.trades.live import SEASONED_ATM, Contracts, Exercises, live_book
@@ -161,8 +161,9 @@ def _decide(
 
 def _holds_on(book: ResolvedBook, model: Model, trades: int) -> Bools:
     # By the PDE whatever the job's engine: what a holder did cannot depend on that.
-    parts = early_parts(RollbackEngine(), FittedModel(model, None, model, model, 1.0), book.rights)
-    holding = parts[0]
+    [(holding, _)] = early_choices(
+        RollbackEngine(), FittedModel(model, None, model, model, 1.0), book.rights
+    )
     if holding.errors:
         raise CalibrationError(next(iter(holding.errors.values())))
     return sum_by(holding.trade, np.abs(holding.value[:, 0]), trades) > 0

@@ -8,7 +8,7 @@ from lsrisk.arrays import Floats
 from lsrisk.engines.compounded import puts_on_growth
 from lsrisk.model.claims import CompoundedOptions
 from lsrisk.model.two_factor import FittedModel, Model
-from lsrisk.risk.key_rates import ShiftExposure
+from lsrisk.risk.key_rates import Holdings
 from lsrisk.risk.part import Part, discounted
 
 
@@ -39,7 +39,7 @@ def compounded_part(fitted: FittedModel, options: CompoundedOptions) -> Part:
     model, trade = fitted.model, options.trade
     forward, discount = _forward(model, options), options.weight * model.discount(options.end)
     value, of_growth = discounted(model, options.end, forward[:, :6], discount), forward[:, 6]
-    exposure = ShiftExposure.to_bonds(
+    exposure = Holdings(
         np.tile(trade, 2),
         np.append(options.start, options.end),
         np.append(discount * of_growth, value[:, 0] - discount * of_growth),

@@ -9,7 +9,7 @@ from lsrisk.engines.propagator import Grid, Steps, lay_grid, steps_of, todays_we
 from lsrisk.engines.rollback import read_off
 from lsrisk.model.claims import ParYieldOption
 from lsrisk.model.two_factor import FittedModel, Model
-from lsrisk.risk.key_rates import ShiftExposure
+from lsrisk.risk.key_rates import Holdings
 from lsrisk.risk.part import Part
 
 _REFINEMENT = 2.0
@@ -34,7 +34,7 @@ def par_yield_part(fitted: FittedModel, option: ParYieldOption) -> Part:
     slopes = np.array([_excess(option, base.legs + step).imag / _TINY for step in steps])
     weighted = shares * np.outer(base.x_weights[0], base.y_weights[0]) * slopes
     bonds = np.einsum("jik,ji,jk->j", weighted[owners(parts.offsets)], base.along_x, base.along_y)
-    exposure = ShiftExposure.to_bonds(np.full(len(bonds), parts.trade[0]), parts.maturity, bonds)
+    exposure = Holdings(np.full(len(bonds), parts.trade[0]), parts.maturity, bonds)
     value = base.value(shares)[None]
     return Part(parts.trade[:1], parts.flow[:1], value, np.zeros(1), change, exposure, {})
 

@@ -1,4 +1,4 @@
-"""What one method contributes to a book's values and sensitivities."""
+"""What a method that takes one trade at a time contributes to values and sensitivities."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from lsrisk.arrays import Floats, Ints
 from lsrisk.model.two_factor import Model
-from lsrisk.risk.key_rates import ShiftExposure
+from lsrisk.risk.key_rates import Holdings
 
 
 class Part(NamedTuple):
@@ -21,13 +21,13 @@ class Part(NamedTuple):
     value: Floats
     variance: Floats
     change: Floats
-    exposure: ShiftExposure
+    exposure: Holdings
     errors: dict[int, str]
 
     @classmethod
     def refused(cls, trades: Ints, reason: str) -> "Part":
         none, nothing = np.empty(0, np.int64), np.empty(0)
-        exposure = ShiftExposure.to_bonds(none, nothing, nothing)
+        exposure = Holdings(none, nothing, nothing)
         errors = dict.fromkeys(trades.tolist(), reason)
         return cls(none, none, np.empty((0, 6)), nothing, nothing, exposure, errors)
 

@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
-from lsrisk.arrays import Bools, Floats, Ints, sum_by
+from lsrisk.arrays import Bools, Floats, Ints, gather, offsets_of, owners
 from lsrisk.engines.protocol import Engines
 from lsrisk.model.two_factor import FittedModel
 from lsrisk.risk.life_cycle import past_exercises
 from lsrisk.risk.normal_vol import normal_vols
-from lsrisk.risk.sensitivities import FIGURES, sensitivities
+from lsrisk.risk.sensitivities import FIGURES, FlowValues, sensitivities
 from lsrisk.trades.flows import Source
+from lsrisk.trades.forecast import Forecast
 from lsrisk.trades.instruments import Leg
-from lsrisk.trades.live import Contracts, live_book, traded_by
+from lsrisk.trades.live import Contracts, live_book, placed, traded_by
 from lsrisk.trades.past import Past
-from lsrisk.trades.resolve import ResolvedBook, resolve
+from lsrisk.trades.patterns import patterns_of
+from lsrisk.trades.resolve import resolve
 
 _LABELS = ["date", "trade_id", "book", "curve", "currency"]
 
@@ -37,43 +40,71 @@ class Valuation:
 
 
 def value_book(
-    book: pd.DataFrame, today: np.datetime64, past: Past, fitted: FittedModel, engines: Engines
+    book: pd.DataFrame,
+    today: np.datetime64,
+    past: Past,
+    fitted: FittedModel,
+    engines: Engines,
+    cashflows: bool = True,
 ) -> Valuation:
     """A trade that was done after `today` has no rows."""
     book = traded_by(book, today)
-    contracts = Contracts(book, today, past)
+    patterns, strikes, rows = patterns_of(book, today)
+    contracts = Contracts(patterns, today, past)
     live = live_book(contracts, past_exercises(contracts, fitted.model), engines.refinement)
     resolved = resolve(live, fitted.model)
-    risk = sensitivities(engines, fitted, resolved)
-    table = _rows(book, today, risk.errors | contracts.errors)
-    failed, flows = (table["status"] == "failed").to_numpy(), resolved.held.flows
-    unpaid = (flows.payment > today) | flows.of(Leg.OPTION)
-    valued = ~failed & (np.bincount(flows.trade[unpaid], minlength=len(book)) > 0)
-    table.loc[~failed & ~valued, "status"] = "expired"
-    table.loc[valued, "engine"] = engines.european.name
-    if engines.early is not None:
-        early = np.bincount(resolved.rights.claims.trade, minlength=len(book)) > 0
-        table.loc[valued & early, "engine"] = engines.early.name
-    notes = {trade: "; ".join(notes) for trade, notes in contracts.notes.items()}
-    table["note"] = pd.Series(notes, dtype="string").reindex(table.index).mask(failed)
+    risk = sensitivities(engines, fitted, resolved, strikes, cashflows)
 
+    member = np.argsort(rows)
+    pattern, flows = owners(strikes.offsets)[member], resolved.held.flows
+
+    def of_trades(remarks: dict[int, str]) -> dict[int, str]:
+        chosen = np.flatnonzero(np.isin(pattern, list(remarks))).tolist()
+        return {trade: remarks[pattern[trade]] for trade in chosen}
+
+    def has(patterns: Ints) -> Bools:
+        return np.bincount(patterns, minlength=len(resolved.strike))[pattern] > 0
+
+    errors = {int(rows[each]): reason for each, reason in risk.errors.items()}
+    errors |= placed(book, of_trades(contracts.reasons))
+    failed = np.zeros(len(book), bool)
+    failed[list(errors)] = True
+    valued = ~failed & has(flows.trade[(flows.payment > today) | flows.of(Leg.OPTION)])
+    notes = of_trades({trade: "; ".join(notes) for trade, notes in contracts.notes.items()})
+    names = [None, engines.european.name, (engines.early or engines.european).name]
     size = np.where(failed, np.nan, book["notional"] * book["position"])
-    for name in FIGURES:
+    vols = normal_vols(resolved.optionlets, risk.options, strikes)[member]
+    quoted = contracts.traits.of(lambda it: it.has_normal_vol) & (
+        patterns["exercise"] == "european"
+    )
+    table = _rows(book, today, errors).assign(
+        status=_words(["failed", "expired", "ok"], ~failed * 1 + valued),
+        note=_remarks(
+            {trade: note for trade, note in notes.items() if not failed[trade]}, len(book)
+        ),
+        engine=_words(names, valued * (1 + has(resolved.rights.claims.trade))),
         # Adding zero turns a short trade's -0.0 into 0.0.
-        table[name] = risk.figures[name] * (np.abs(size) if name == "std_error" else size) + 0.0
-    options = resolved.optionlets
-    vols = normal_vols(options, sum_by(options.trade, risk.flow_values[options.flow], len(book)))
-    quoted = contracts.traits.of(lambda it: it.has_normal_vol)
-    european = (book["exercise"] == "european").to_numpy()
-    table["normal_vol"] = np.where(valued & quoted & european, vols, np.nan)
-    table["strike"] = np.where(failed, np.nan, resolved.strike)
+        **{
+            name: risk.figures[name][member] * (np.abs(size) if name == "std_error" else size) + 0.0
+            for name in FIGURES
+        },
+        normal_vol=np.where(valued & quoted.to_numpy()[pattern], vols, np.nan),
+        strike=np.where(failed, np.nan, resolved.strike[pattern] + strikes.extra[member]),
+    )
 
-    shown = risk.key_rates != 0
+    ladders = risk.key_rates[member]
+    shown = ladders != 0
     shown[:, 0] |= ~shown.any(axis=1)
     trade, tenor = np.nonzero(shown & ~failed[:, None])
-    dv01 = risk.key_rates[trade, tenor] * size[trade] + 0.0
+    dv01 = ladders[trade, tenor] * size[trade] + 0.0
     key_rates = _labels(table, trade).assign(tenor=risk.tenors[tenor], dv01=dv01)
-    return Valuation(table, key_rates, _cashflows(table, resolved, risk.flow_values, size, failed))
+    if not cashflows or risk.flows is None:
+        return Valuation(table, key_rates, key_rates[_LABELS][:0])
+    offsets = offsets_of(np.bincount(risk.flows.member, minlength=len(book)))
+    kept = gather(offsets, member[~failed])[1]
+    owner, flow, amount, value = risk.flows
+    own = FlowValues(rows[owner[kept]], flow[kept], amount[kept], value[kept])
+    return Valuation(table, key_rates, _cashflows(table, resolved.held, own, size))
 
 
 def fail_book(book: pd.DataFrame, today: np.datetime64, reason: str) -> Valuation:
@@ -85,49 +116,56 @@ def fail_book(book: pd.DataFrame, today: np.datetime64, reason: str) -> Valuatio
 
 
 def _rows(book: pd.DataFrame, today: np.datetime64, errors: dict[int, str]) -> pd.DataFrame:
+    """Every trade as failed, with no figures."""
     table = book[["trade_id", "book", "type", "curve", "currency"]]
     table.insert(0, "date", today)
-    error, blank = (pd.Series(each, dtype="string").reindex(table.index) for each in (errors, {}))
+    blank = _remarks({}, len(book))
     return table.assign(
-        status=np.where(error.isna(), "ok", "failed"),
-        error=error,
+        status="failed",
+        error=_remarks(errors, len(book)),
         note=blank,
         engine=blank,
         **dict.fromkeys((*FIGURES, "normal_vol", "strike"), np.nan),
     )
 
 
+def _words(words: Sequence[str | None], codes: Ints) -> ExtensionArray:
+    return pd.array(list(words), dtype="string").take(codes)
+
+
+def _remarks(by_trade: dict[int, str], trades: int) -> ExtensionArray:
+    codes = np.zeros(trades, np.int64)
+    codes[list(by_trade)] = 1 + np.arange(len(by_trade))
+    return _words([None, *by_trade.values()], codes)
+
+
 def _labels(table: pd.DataFrame, trade: Ints) -> pd.DataFrame:
     return table[_LABELS].take(trade).reset_index(drop=True)
 
 
-def _cashflows(
-    table: pd.DataFrame, book: ResolvedBook, values: Floats, size: Floats, failed: Bools
-) -> pd.DataFrame:
-    held, flows = book.held, book.held.flows
-    paid = (flows.payment <= held.today) & ~flows.of(Leg.OPTION)
+def _cashflows(table: pd.DataFrame, held: Forecast, own: FlowValues, size: Floats) -> pd.DataFrame:
+    """`own` has rows of `table` in place of members."""
+    flows, (trade, flow, amount, value) = held.flows, own
     accrues = flows.of(Leg.FIXED, Leg.FLOATING, Leg.CAPLET, Leg.FLOORLET, Leg.COUPON)
-    amount = np.where(np.isnan(book.amount) & ~paid, values / held.discount, book.amount)
-    columns: dict[str, Any] = {
-        "leg": _names(Leg).take(flows.leg),
+    share, accrual, rate = (
+        np.where(accrues, each, np.nan)[flow] for each in (flows.notional, flows.accrual, held.rate)
+    )
+    dates = {
         "start": flows.start,
         "end": flows.end,
         "fixing_date": flows.fixing_date,
         "payment_date": flows.payment,
-        "paid": paid,
-        "notional": np.where(accrues, np.abs(flows.notional * size[flows.trade]), np.nan),
-        "accrual": np.where(accrues, flows.accrual, np.nan),
-        "fixing": np.select(
-            [flows.of(Leg.FIXED), accrues], [book.strike[flows.trade], held.rate], np.nan
-        ),
-        "fixing_source": _names(Source).take(flows.source),
-        "amount": amount * size[flows.trade] + 0.0,
-        "discount_factor": held.discount,
-        "pv": values * size[flows.trade] + 0.0,
     }
-    rows = np.flatnonzero(~failed[flows.trade])
-    return _labels(table, flows.trade[rows]).assign(**{k: v[rows] for k, v in columns.items()})
-
-
-def _names(kinds: type[Leg] | type[Source]) -> "pd.api.extensions.ExtensionArray":
-    return pd.array([kind.name.lower() for kind in kinds], dtype="str")
+    columns: dict[str, Any] = {
+        "leg": _words([leg.name.lower() for leg in Leg], flows.leg[flow]),
+        **{name: days.astype("datetime64[s]")[flow] for name, days in dates.items()},
+        "paid": ((flows.payment <= held.today) & ~flows.of(Leg.OPTION))[flow],
+        "notional": np.abs(share * size[trade]),
+        "accrual": accrual,
+        "fixing": np.where(flows.of(Leg.FIXED)[flow], table["strike"].to_numpy()[trade], rate),
+        "fixing_source": _words([each.name.lower() for each in Source], flows.source[flow]),
+        "amount": amount * size[trade] + 0.0,
+        "discount_factor": held.discount[flow],
+        "pv": value * size[trade] + 0.0,
+    }
+    return pd.DataFrame(dict(_labels(table, trade).items()) | columns, copy=False)

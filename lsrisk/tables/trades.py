@@ -9,6 +9,7 @@ from lsrisk.tables.raw import RawTable, Reading
 from lsrisk.tables.schema import Source, TableSchema
 from lsrisk.tables.terms import trade_terms
 from lsrisk.tables.trade_schemas import TRADES
+from lsrisk.trades.patterns import number_patterns
 
 # Of the curves that `lsrisk import` names.
 _CURRENCIES = {"UST": "USD", "H15": "USD", "GSW": "USD", "ECB": "EUR", "ECB_ALL": "EUR"}
@@ -33,7 +34,7 @@ def read_trades(
     book["error"] = book["error"].fillna(
         place + ", column trade_id: ids must be unique, so change it here or in " + other
     )
-    return book, notes
+    return book.assign(pattern=number_patterns(book)), notes
 
 
 def assign_curves(

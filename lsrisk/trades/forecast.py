@@ -21,6 +21,7 @@ class Bonds(NamedTuple):
     offsets: Ints
     maturity: Floats
     amount: Floats
+    per_strike: Floats
 
 
 class Forecast:
@@ -82,14 +83,21 @@ class Forecast:
         """Each flow's value for a rate of 1."""
         return self.flows.notional * self.flows.accrual * self.discount
 
+    @cached_property
+    def rate_slope(self) -> Floats:
+        """What each flow's paid rate gains for a unit of strike."""
+        return self.flows.of(Leg.FIXED, Leg.FLOORLET) * 1.0 - self.flows.of(Leg.CAPLET)
+
+    @cached_property
+    def strike_slope(self) -> Floats:
+        """Likewise for its amount when due, per unit of notional."""
+        return self.rate_slope * self.flows.accrual * self.delay
+
     def paid_rate(self, strike: Floats) -> Floats:
         """What each flow accrues at, net of a caplet's or floorlet's strike but not floored."""
-        flows, full = self.flows, self.rate + self.spread
-        return np.select(
-            [flows.of(Leg.FIXED), flows.of(Leg.CAPLET), flows.of(Leg.FLOORLET)],
-            [strike, full - strike, strike - full],
-            full,
-        )
+        slope, full = self.rate_slope, self.rate + self.spread
+        unstruck = np.where(self.flows.of(Leg.FIXED), 0.0, -slope * full)
+        return np.where(slope == 0, full, unstruck + slope * strike)
 
     def replicated(self, rows: Ints, rate: Floats) -> tuple[Floats, Floats]:
         """For these flows, per unit of notional, the bonds at `open_from` and at `due` that pay
@@ -114,4 +122,5 @@ class Forecast:
             offsets_of(np.bincount(distinct >> 20, minlength=groups)),
             (distinct & ((1 << 20) - 1)) / 365.0,
             sum_by(place, amounts, len(distinct)),
+            sum_by(place[: len(rows)], notional * self.strike_slope[rows], len(distinct)),
         )

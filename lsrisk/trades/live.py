@@ -40,7 +40,8 @@ class Exercises(NamedTuple):
 
 
 def traded_by(book: pd.DataFrame, today: np.datetime64) -> pd.DataFrame:
-    return book[~(book["trade_date"] > today)].reset_index(drop=True)
+    later = book["trade_date"] > today
+    return (book[~later] if later.any() else book).reset_index(drop=True)
 
 
 class Contracts:
@@ -48,9 +49,7 @@ class Contracts:
 
     def __init__(self, book: pd.DataFrame, today: np.datetime64, past: Past) -> None:
         self.book, self.today, self.past = book, today, past
-        self.errors = {
-            int(row): str(book["error"].iloc[row]) for row in _rows(book["error"].notna())
-        }
+        self.reasons = dict.fromkeys(_rows(book["error"].notna()).tolist(), "")
         self.notes: dict[int, list[str]] = {}
         self.traits = Traits(book["type"])
         self.schedules = schedules = Schedules(book, today, past.market.calendars)
@@ -84,14 +83,16 @@ class Contracts:
     @property
     def usable(self) -> Bools:
         usable = np.ones(len(self.book), bool)
-        usable[list(self.errors)] = False
+        usable[list(self.reasons)] = False
         return usable
 
     def fail(self, trades: Bools | list[int], reason: str) -> None:
         for trade in trades if isinstance(trades, list) else _rows(trades).tolist():
-            if trade not in self.errors:
-                place = f"{self.book['source'].iloc[trade]}, row {self.book['row'].iloc[trade]}"
-                self.errors[trade] = f"{place}: {reason}"
+            self.reasons.setdefault(trade, reason)
+
+    @property
+    def errors(self) -> dict[int, str]:
+        return placed(self.book, self.reasons)
 
     def note(self, trade: int, remark: str) -> None:
         self.notes.setdefault(trade, []).append(remark)
@@ -102,6 +103,15 @@ class Contracts:
         price = stepped(self.schedules, "price_steps", initial, trade, effective)
         share = self.shares[self.periods.holding(trade, effective)]
         return price / 100 * share, self.schedules.days.later(trade, effective)
+
+
+def placed(book: pd.DataFrame, reasons: dict[int, str]) -> dict[int, str]:
+    """Each reason with its trade's file and row. An empty one stands for the row's own error."""
+    rows = book[["source", "row", "error"]].take(list(reasons)).itertuples(index=False)
+    return {
+        trade: f"{source}, row {row}: {reason}" if reason else error
+        for (trade, reason), (source, row, error) in zip(reasons.items(), rows, strict=True)
+    }
 
 
 def _rows(mask: "Bools | pd.Series[bool]") -> Ints:

@@ -1,4 +1,4 @@
-"""Caplets and floorlets that have yet to fix, as claims."""
+"""Caplets and floorlets as claims."""
 
 import numpy as np
 
@@ -23,10 +23,17 @@ def sides(held: Forecast, rows: Ints) -> Floats:
 
 
 def _options(
-    held: Forecast, rows: Ints, observables: list[int], maturity: list[Floats], amount: list[Floats]
+    held: Forecast,
+    rows: Ints,
+    observables: list[int],
+    maturity: list[Floats],
+    amount: list[Floats],
+    struck: int,
 ) -> Claims:
-    """A claim for each flow, with the same kinds of leg."""
+    """A claim for each flow, with the same kinds of leg. Leg `struck` holds the strike."""
     flows = held.flows
+    per_strike = np.zeros((len(rows), len(observables)))
+    per_strike[:, struck] = held.strike_slope[rows]
     return Claims(
         trade=flows.trade[rows],
         flow=rows,
@@ -38,6 +45,7 @@ def _options(
         observable=np.tile(np.array(observables, np.int64), len(rows)),
         maturity=np.column_stack(maturity).ravel(),
         amount=(np.column_stack(amount) * sides(held, rows)[:, None]).ravel(),
+        per_strike=per_strike.ravel(),
     )
 
 
@@ -45,7 +53,12 @@ def on_term_rates(held: Forecast, rows: Ints, strike: Floats) -> Claims:
     """A caplet is the right to a payer swap of one period, and a floorlet to a receiver."""
     amounts = held.replicated(rows, (held.spread - strike)[rows])
     maturities = [held.time(dates[rows]) for dates in (held.flows.open_from, held.due)]
-    return _options(held, rows, [Observable.BOND] * 2, maturities, list(amounts))
+    return _options(held, rows, [Observable.BOND] * 2, maturities, list(amounts), 1)
+
+
+def on_known_rates(held: Forecast, rows: Ints, strike: Floats) -> Claims:
+    amount = (held.flows.accrual * (held.rate + held.spread - strike))[rows]
+    return _options(held, rows, [Observable.BOND], [held.time(held.due[rows])], [amount], 0)
 
 
 def on_the_state(held: Forecast, chosen: Ints, strike: Floats) -> list[Claims]:
@@ -57,7 +70,7 @@ def on_the_state(held: Forecast, chosen: Ints, strike: Floats) -> list[Claims]:
             delay = held.delay[rows]
             amounts = [-strike[rows] * delay, *(weight * delay for weight in observed.values())]
             kinds = [Observable.BOND, *observed]
-            parts.append(_options(held, rows, list(kinds), [expiry, *maturities], amounts))
+            parts.append(_options(held, rows, list(kinds), [expiry, *maturities], amounts, 0))
     return parts
 
 
@@ -98,7 +111,7 @@ def on_compounded_rates(
 def variance_time(held: Forecast, rows: Ints, compounds: Ints) -> Floats:
     """The time over which a flat volatility acts. A compounded rate's fades across its period."""
     flows = held.flows
-    time = np.maximum(held.time(flows.fixing_date), 0.0)
+    time = np.maximum(held.time(flows.fixing_date), 0.0) * (held.grows | held.of_state)
     begins, ends = (held.time(dates[compounds]) for dates in (flows.open_from, flows.open_to))
     length = days_between(flows.start[compounds], flows.end[compounds]) / 365.0
     time[compounds] = begins + (ends - begins) ** 3 / (3 * length**2)

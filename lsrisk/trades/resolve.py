@@ -20,7 +20,6 @@ class Optionlets(NamedTuple):
     without the floor, that value's slope in the strike, and the time that volatility has."""
 
     trade: Ints
-    flow: Ints
     underlying: Floats
     strike_slope: Floats
     time: Floats
@@ -30,13 +29,14 @@ class Optionlets(NamedTuple):
 class ResolvedBook:
     """All per unit of notional.
 
-    `held.flows` include one row for each open option. `amount` is NaN for the flows that an
-    engine has to value. `strike` is by trade, and NaN for an ATM one with nothing left.
-    `exercise_value` is today's value of taking each of the live book's chances.
+    `held.flows` include one row for each open option. An engine values those that are `optional`,
+    and the others accrue at `paid_rate`. `strike` is by trade, and NaN for an ATM one with nothing
+    left. `exercise_value` is today's value of taking each of the live book's chances.
     """
 
     held: Forecast
-    amount: Floats
+    paid_rate: Floats
+    optional: Bools
     strike: Floats
     claims: Claims
     compounded: CompoundedOptions
@@ -63,11 +63,10 @@ def resolve(live: LiveBook, model: Model) -> ResolvedBook:
     is_optionlet, unpaid = flows.of(Leg.CAPLET, Leg.FLOORLET), flows.payment > today
     is_open = is_optionlet & unpaid & (held.grows | held.of_state)
     rate = held.paid_rate(of_flow)
-    paid = np.where(is_optionlet, np.maximum(rate, 0.0), rate)
-    valued = is_open | flows.of(Leg.OPTION)
+    valued = (is_optionlet & unpaid) | flows.of(Leg.OPTION)
     daily = is_open & held.grows & book["overnight"].to_numpy()[flows.trade]
     compounds = np.flatnonzero(daily & (flows.fixing_date > today))
-    on_term = np.setdiff1d(np.flatnonzero(is_open & held.grows), compounds, assume_unique=True)
+    on_term = np.flatnonzero(is_open & held.grows & ~(daily & (flows.fixing_date > today)))
 
     offered_rate = offered.paid_rate(strike[offered.flows.trade])
     chances, mark = _chances(live, offered, offered_rate), np.flatnonzero(flows.of(Leg.OPTION))
@@ -75,7 +74,8 @@ def resolve(live: LiveBook, model: Model) -> ResolvedBook:
     counts = np.diff(run_offsets(options.right))
     alone = np.repeat(counts == 1, counts)
     claims = [
-        _linear(held, np.flatnonzero(unpaid & ~valued), paid),
+        _linear(held, np.flatnonzero(unpaid & ~valued), rate),
+        optionlets.on_known_rates(held, np.flatnonzero(is_optionlet & unpaid & ~is_open), of_flow),
         optionlets.on_term_rates(held, on_term, of_flow),
         *optionlets.on_the_state(held, np.flatnonzero(is_open & held.of_state), of_flow),
         chances.take(np.flatnonzero(alone)),
@@ -88,10 +88,9 @@ def resolve(live: LiveBook, model: Model) -> ResolvedBook:
     for chance in np.flatnonzero(by_par & (slope != 0)).tolist():
         option, scale[chance] = _par_yield(live, offered, chances, chance, strike, model)
         par_yield.append(option)
-    rows, european = np.flatnonzero(is_open), alone & (slope != 0)
+    rows, european = np.flatnonzero(is_optionlet & unpaid), alone & (slope != 0)
     quoted = [
         np.append(flows.trade[rows], chances.trade[european]),
-        np.append(rows, chances.flow[european]),
         np.append((held.annuity * rate)[rows], (scale * exercise_value)[european]),
         np.append(-held.annuity[rows] * optionlets.sides(held, rows), (scale * slope)[european]),
         np.append(optionlets.variance_time(held, rows, compounds), chances.expiry[european]),
@@ -99,7 +98,8 @@ def resolve(live: LiveBook, model: Model) -> ResolvedBook:
     order = np.argsort(quoted[0], kind="stable")
     return ResolvedBook(
         held,
-        np.where(valued, np.nan, flows.notional * flows.accrual * paid),
+        rate,
+        valued,
         strike,
         Claims.join(claims),
         optionlets.on_compounded_rates(held, compounds, of_flow, contracts),
@@ -135,6 +135,7 @@ def _of_bonds(trade: Ints, weight: Floats, expiry: Floats, optional: bool, bonds
         # A rate that is observed from just before the exercise counts from the exercise.
         maturity=np.maximum(bonds.maturity, expiry[owners(bonds.offsets)]),
         amount=bonds.amount,
+        per_strike=bonds.per_strike,
     )
 
 
@@ -166,6 +167,7 @@ def _par_yield(
         np.append(legs.offsets, legs.offsets[-1] + 1),
         np.append(legs.maturity, settlement),
         np.append(signs * legs.amount, 1.0),
+        np.zeros(len(legs.amount) + 1),
     )
     own = chances.take(np.full(3, chance))
     parts = replace(_of_bonds(own.trade, own.weight, own.expiry, True, bonds), flow=own.flow)
