@@ -42,3 +42,9 @@ def kernel(function: Function) -> Function:
         return cast(Function, compile_(function))
     finally:
         settings.CACHE_DIR = users_folder
+
+
+def inlined(function: Function) -> Function:
+    """A helper that kernels take in whole. A call that passes arrays counts references to them,
+    which costs more than a few multiplications."""
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))

@@ -7,11 +7,14 @@ import pandas as pd
 
 from lsrisk.arrays import Ints
 from lsrisk.market.calendars import Calendars
+from lsrisk.market.dates import days_between, month_number
 from lsrisk.trades.exercise_dates import AMERICAN_STEPS, MOST_EXERCISE_DATES
 from lsrisk.trades.live import MOST_PERIODS
 from lsrisk.trades.schedule import FLOATING, Schedules
 
-_MOST_PERIODS_IN_A_CHUNK = 250_000  # bounds a task's memory
+# In periods of a plain cap. This is a second or so of work, and it bounds a task's memory.
+_MOST_WORK = 250_000
+_EXERCISE_DATE, _COMPOUNDED_CAPLET = 40, 10
 
 
 class Chunk(NamedTuple):
@@ -22,25 +25,32 @@ class Chunk(NamedTuple):
 def split_book(
     book: pd.DataFrame, date: np.datetime64, size: int, calendars: Calendars
 ) -> list[Chunk]:
-    """Chunks of one curve and neighbouring starts, so that their trades share expiries.
+    """Chunks of one curve and about equal work, whose trades share dates.
 
     They do not depend on the cluster, so neither do the result files.
     """
     chunks = []
-    for curve, trades in book.groupby("curve"):
+    for curve, rows in sorted(book.groupby("curve").indices.items()):
+        trades = book if len(rows) == len(book) else book.take(np.asarray(rows))
         schedules = Schedules(trades, date, calendars)
-        order, periods = np.argsort(schedules.start, kind="stable"), _periods(schedules)
-        for rows in np.array_split(order, -(-len(order) // size)):
-            batch = (np.cumsum(periods[rows]) - 1) // _MOST_PERIODS_IN_A_CHUNK
-            for part in np.split(rows, np.flatnonzero(np.diff(batch)) + 1):
-                chunks.append(Chunk(str(curve), trades.iloc[np.sort(part)].reset_index(drop=True)))
+        # Schedules that start whole quarters apart fall on the same dates.
+        start = schedules.start
+        day = days_between(start.astype("datetime64[M]"), start)
+        order = np.lexsort((start, month_number(start) % 3, day))
+        filled = np.cumsum(np.maximum(_work(schedules)[order] / _MOST_WORK, 1 / size))
+        count = np.ceil(filled[-1] - 1e-9)
+        part = np.ceil(filled * (count / filled[-1]) - 1e-9)
+        for own in np.split(order, np.flatnonzero(np.diff(part)) + 1):
+            chunks.append(Chunk(str(curve), trades.take(np.sort(own)).reset_index(drop=True)))
     return chunks
 
 
-def _periods(schedules: Schedules) -> Ints:
-    """Each exercise date has its own copy of the periods that are left."""
+def _work(schedules: Schedules) -> Ints:
+    """Each exercise date has a grid, and its own copy of the periods that are left."""
+    book = schedules.book
     main, floating = (np.clip(schedules.counts(leg), 1, MOST_PERIODS) for leg in ("", FLOATING))
-    exercise = schedules.book["exercise"].to_numpy()
-    dates = np.where(exercise == "european", 1, np.minimum(main, MOST_EXERCISE_DATES))
-    dates += 3 * AMERICAN_STEPS * (exercise == "american")
-    return np.maximum(main, floating) * dates
+    periods = np.maximum(main, floating)
+    dates = np.minimum(main, MOST_EXERCISE_DATES) * (book["exercise"] != "european").to_numpy()
+    dates += 3 * AMERICAN_STEPS * (book["exercise"] == "american").to_numpy()
+    compounds = (book["overnight"] & book["type"].isin(["cap", "floor", "collar"])).to_numpy()
+    return periods * np.where(compounds, _COMPOUNDED_CAPLET, 1) + dates * (_EXERCISE_DATE + periods)

@@ -34,7 +34,7 @@ from lsrisk.engines.strips import (
     lay_terms,
     strip_rules,
 )
-from lsrisk.engines.terms import linear_slope, same_terms
+from lsrisk.engines.terms import family_ends, linear_slope
 from lsrisk.model.factor import Factor
 from lsrisk.model.two_factor import Model
 
@@ -96,17 +96,18 @@ def _laws(factor: Factor, expiry: Floats, horizon: Floats) -> _Laws:
 def _integrate_groups(
     x_laws: _Laws, y_laws: _Laws, groups: Ints, payoffs: Payoffs, out: Expectations
 ) -> None:
+    ends, family = family_ends(payoffs), 0
     for group in range(len(groups) - 1):
         x_table, y_table = _table(x_laws, group), _table(y_laws, group)
         i = groups[group]
         while i < groups[group + 1]:
-            leader = i
-            terms = _terms(payoffs, leader)
+            family += ends[family] <= i
+            terms = _terms(payoffs, i)
             x = lay_terms(X_AXIS, x_table, x_laws.strip_rules, terms)
             y = lay_terms(Y_AXIS, y_table, y_laws.strip_rules, terms)
             sums = np.empty((terms.shape[1], 7))
             held, weights = np.empty(terms.shape[1]), np.empty((2, NODES))
-            while i < groups[group + 1] and same_terms(payoffs, i, leader):
+            while i < min(groups[group + 1], ends[family]):
                 first = payoffs.offsets[i]
                 for j in range(terms.shape[1]):
                     terms[COEFFICIENT, j] = payoffs.coefficient[first + j]

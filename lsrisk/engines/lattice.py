@@ -11,7 +11,7 @@ import numpy as np
 from lsrisk.arrays import Floats, Ints
 from lsrisk.compiled import kernel
 from lsrisk.engines.protocol import Expectations, Payoffs, X, Y, add_product, record
-from lsrisk.engines.terms import fill_term, linear_slope, same_terms
+from lsrisk.engines.terms import fill_term, linear_slope
 
 
 class Lattice(NamedTuple):
@@ -28,16 +28,16 @@ def add_expectations(
     y: Lattice,
     payoffs: Payoffs,
     first: int,
-    last: int,
+    ends: Ints,
     share: float,
     average_cells: bool,
     out: Expectations,
 ) -> None:
-    """Add `share` of the expectations of payoffs `first` to `last` (not included)."""
+    """Add `share` of the expectations of payoffs from `first`, in runs with these `ends`."""
     cuts = np.empty(len(y.nodes), np.int64)
     i = first
-    while i < last:
-        leader, start = i, payoffs.offsets[i]
+    for last in ends:
+        start = payoffs.offsets[i]
         count = payoffs.offsets[i + 1] - start
         along_x, along_y = np.empty((count, len(x.nodes))), np.empty((count, len(y.nodes)))
         for j in range(count):
@@ -46,7 +46,7 @@ def add_expectations(
             fill_term(payoffs.y_loading[start + j], multiplier == Y, y.nodes, along_y[j])
         below = _running_sums(along_x, x.weights)
         sums = np.empty((count, 7))
-        while i < last and same_terms(payoffs, i, leader):
+        while i < last:
             start = payoffs.offsets[i]
             coefficients = payoffs.coefficient[start : start + count]
             rising = _rises_with_x(payoffs, i)

@@ -12,11 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lsrisk.arrays import Floats, run_offsets
+from lsrisk.arrays import Floats, Ints, run_offsets
 from lsrisk.compiled import kernel
 from lsrisk.engines.lattice import Lattice, add_expectations
 from lsrisk.engines.law_table import NODES, LawTable, chi_at, integration_rules, series_at, tabulate
 from lsrisk.engines.protocol import Expectations, Payoffs
+from lsrisk.engines.terms import family_ends
 from lsrisk.model.two_factor import Model
 
 REPLICATES = 32
@@ -38,7 +39,8 @@ class MonteCarloEngine:
         groups = run_offsets(payoffs.expiry)
         expiries = payoffs.expiry[groups[:-1]]
         laws = [factor.forward_law(expiries) for factor in (model.x, model.y)]
-        out = Expectations.zeros(payoffs)
+        out, ends = Expectations.zeros(payoffs), family_ends(payoffs)
+        runs = np.searchsorted(ends, groups, "right")
         for group, expiry_bits in enumerate(expiries.view(np.uint64)):
             uniforms = np.random.default_rng([*self.seed, int(expiry_bits)]).random(
                 (2, REPLICATES, count)
@@ -54,7 +56,16 @@ class MonteCarloEngine:
                 )
                 for law in laws
             )
-            _simulate(x, y, strata, uniforms, payoffs, groups[group], groups[group + 1], out)
+            _simulate(
+                x,
+                y,
+                strata,
+                uniforms,
+                payoffs,
+                groups[group],
+                ends[runs[group] : runs[group + 1]],
+                out,
+            )
         return out
 
 
@@ -66,9 +77,10 @@ def _simulate(
     uniforms: Floats,
     payoffs: Payoffs,
     first: int,
-    last: int,
+    ends: Ints,
     out: Expectations,
 ) -> None:
+    last = ends[-1]
     estimates = np.empty((last - first, REPLICATES))
     x_mass, y_mass = distribution(x), distribution(y)
     for replicate in range(REPLICATES):
@@ -76,7 +88,7 @@ def _simulate(
             out.payoff[i, 0] = 0.0
         x_draws = draw(x, x_mass, strata, uniforms[0, replicate])
         y_draws = draw(y, y_mass, strata, uniforms[1, replicate])
-        add_expectations(x_draws, y_draws, payoffs, first, last, 1 / REPLICATES, False, out)
+        add_expectations(x_draws, y_draws, payoffs, first, ends, 1 / REPLICATES, False, out)
         for i in range(first, last):
             estimates[i - first, replicate] = out.payoff[i, 0]
     for i in range(first, last):

@@ -16,11 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsrisk.arrays import Floats, floats, run_offsets
+from lsrisk.arrays import Floats, Ints, floats, run_offsets
 from lsrisk.compiled import kernel
 from lsrisk.engines.lattice import Lattice, add_expectations
 from lsrisk.engines.pde_grid import smooth_distance, space_grid, time_grid
 from lsrisk.engines.protocol import Expectations, Payoffs
+from lsrisk.engines.terms import family_ends
 from lsrisk.model.factor import Factor
 from lsrisk.model.two_factor import Model
 
@@ -50,9 +51,10 @@ def solve(model: Model, payoffs: Payoffs, refinement: float) -> Expectations:
     # Expiries within a factor of two share a grid: no one grid suits a week and thirty years.
     latest = 2.0 ** np.ceil(np.log2(payoffs.expiry))
     bands = run_offsets(latest)
+    ends = family_ends(payoffs)
     for first, last in pairwise(bands):
         x, y = (march(factor, latest[first], refinement) for factor in (model.x, model.y))
-        _value_band(x, y, payoffs, first, last, out)
+        _value_band(x, y, payoffs, first, ends[(ends > first) & (ends <= last)], out)
     return out
 
 
@@ -182,12 +184,13 @@ def _forward_lattice(solution: March, expiry: float) -> Lattice:
 
 @kernel
 def _value_band(
-    x: March, y: March, payoffs: Payoffs, first: int, last: int, out: Expectations
+    x: March, y: March, payoffs: Payoffs, first: int, ends: Ints, out: Expectations
 ) -> None:
-    while first < last:
-        expiry, end = payoffs.expiry[first], first
-        while end < last and payoffs.expiry[end] == expiry:
+    begin = 0
+    while begin < len(ends):
+        expiry, end = payoffs.expiry[first], begin
+        while end < len(ends) and payoffs.expiry[ends[end] - 1] == expiry:
             end += 1
         x_lattice, y_lattice = _forward_lattice(x, expiry), _forward_lattice(y, expiry)
-        add_expectations(x_lattice, y_lattice, payoffs, first, end, 1.0, True, out)
-        first = end
+        add_expectations(x_lattice, y_lattice, payoffs, first, ends[begin:end], 1.0, True, out)
+        first, begin = ends[end - 1], end

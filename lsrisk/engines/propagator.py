@@ -14,7 +14,8 @@ from scipy.special import zeta
 
 from lsrisk.arrays import Floats, Ints
 from lsrisk.compiled import kernel
-from lsrisk.model.chi import chi_span, log_chi_density
+from lsrisk.engines.terms import fill_term
+from lsrisk.model.chi import bessel_table, chi_span, log_chi_density, tabulated_log_density
 from lsrisk.model.factor import Factor
 
 _REACH, _ROW_REACH = 5.0, 6.0  # standard deviations, of the law from today and of one step
@@ -32,6 +33,7 @@ class Steps(NamedTuple):
     dimension: float
     state: float
     at_zero: Floats
+    bessel: Floats
     transform: Floats
     law_scale: Floats
     noncentrality: Floats
@@ -44,6 +46,7 @@ def steps_of(factor: Factor, previous: Floats, expiry: Floats, horizon: Floats) 
         float(law.dimension),
         float(law.state),
         corrections_at_zero(float(law.dimension)),
+        bessel_table(float(law.dimension)),
         np.array(factor.transform(previous, expiry)),
         law.scale,
         law.noncentrality,
@@ -136,21 +139,32 @@ def fill_band(steps: Steps, date: int, sources: Floats, grid: Grid, band: Band) 
     """Each row is scaled to its exact bond price, so cash is rolled back without error."""
     level, loading = steps.transform[0, date], steps.transform[1, date]
     scale, memory = steps.transform[2, date], steps.transform[3, date]
-    per_root = math.sqrt(2 / scale)
+    dimension, table, (first, counts, values) = steps.dimension, steps.bessel, band
+    chis, logs, measure = np.empty(len(grid.roots)), np.empty(len(grid.roots)), grid.measure
+    for j in range(len(chis)):
+        chis[j] = math.sqrt(2 / scale) * grid.roots[j]
+        logs[j] = math.log(chis[j])
+    below_peak = np.zeros(values.shape)
     for i in range(len(sources)):
-        row, first, count = band.values[i], band.first[i], band.counts[i]
-        noncentrality, largest, total = 2 * memory * sources[i] / scale, -np.inf, 0.0
-        for j in range(count):
-            row[j] = log_chi_density(
-                steps.dimension, noncentrality, per_root * grid.roots[first + j]
+        centre, peak = math.sqrt(2 * memory * sources[i] / scale), -np.inf
+        log_centre = math.log(centre)
+        for j in range(counts[i]):
+            k = np.uint64(first[i] + j)
+            values[i, j] = tabulated_log_density(
+                table, dimension, centre, log_centre, chis[k], logs[k]
             )
-            largest = max(largest, row[j])
-        for j in range(count):
-            row[j] = math.exp(row[j] - largest) * grid.measure[first + j]
-            total += row[j]
+            peak = max(peak, values[i, j])
+        for j in range(counts[i]):
+            below_peak[i, j] = peak - values[i, j]
+    fill_term(1.0, False, below_peak.ravel(), values.ravel())
+    for i in range(len(sources)):
+        total = 0.0
+        for j in range(counts[i]):
+            values[i, j] *= measure[np.uint64(first[i] + j)]
+            total += values[i, j]
         bond = math.exp(-level - loading * sources[i]) / total
-        for j in range(count):
-            row[j] *= bond
+        for j in range(counts[i]):
+            values[i, j] *= bond
 
 
 @kernel

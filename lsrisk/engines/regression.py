@@ -5,6 +5,7 @@ teaches the rule for exercising, and fresh ones value it, so the value is biased
 by what that rule loses. Two discount bonds, stopped with the path, are control variates.
 """
 
+import math
 import zlib
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,9 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsrisk.arrays import Bools, Floats, Ints
+from lsrisk.arrays import Bools, Floats, Ints, floats
+from lsrisk.compiled import kernel
 from lsrisk.engines.propagator import state_scores
 from lsrisk.engines.protocol import Exercised, Payoffs
+from lsrisk.engines.sampler import next_states
+from lsrisk.model.chi import bessel_table, tabulated_log_density
 from lsrisk.model.factor import Factor
 from lsrisk.model.two_factor import FittedModel
 
@@ -87,20 +91,29 @@ class _Simulation:
     def _start(self, paths: int) -> Floats:
         return np.repeat([[factor.state] for factor in self.factors], paths, axis=1).astype(float)
 
-    def _step(self, date: int, state: Floats) -> tuple[Floats, Floats, Floats]:
-        """The next state, the discount factor to it, and the log-likelihood's gain on a refit."""
-        log_discount, after = np.zeros(state.shape[1]), np.empty_like(state)
+    def _step(self, date: int, state: Floats) -> tuple[Floats, Floats]:
+        """The next state, and the discount factor to it."""
+        log_discount, after = np.zeros(state.shape[1]), np.empty(state.shape)
         for i, factor in enumerate(self.factors):
             level, loading, scale, memory = self.steps[i][date]
-            # A noncentral chi-square is a gamma whose shape has a Poisson part.
-            expected = memory * state[i] / scale
-            jumps = self.generator.poisson(expected)
-            after[i] = scale * self.generator.standard_gamma(2 * factor.drift + jumps)
+            seed = self.generator.integers(2**64, dtype=np.uint64)
+            after[i] = next_states(4.0 * factor.drift, scale, memory, floats(state[i]), seed)
             log_discount -= level + loading * state[i]
-        stretch, remembered = self.refit[date, 2] / scale, self.refit[date, 3] / max(memory, 1e-300)
-        score = (remembered - stretch) * (jumps - expected)
-        score += stretch * (after[1] / scale - 2 * factor.drift - jumps)
-        return after, np.exp(log_discount), score
+        return after, np.exp(log_discount)
+
+    def _refit_score(self, date: int, before: Floats, after: Floats) -> Floats | float:
+        """What the log-likelihood of y's step gains on a refit."""
+        *_, scale, memory = self.steps[1][date]
+        *_, scale_move, memory_move = self.refit[date]
+        if scale_move == memory_move == 0:
+            return 0.0
+        dimension, expected = 4.0 * self.factors[1].drift, memory * before / scale
+        tables = bessel_table(dimension), bessel_table(dimension + 2)
+        # The mean number of the Poisson mixture's arrivals, given where the step ended.
+        arrivals = expected * _density_ratios(dimension, *tables, 2 * expected, 2 * after / scale)
+        stretch = scale_move / scale
+        score = (memory_move / max(memory, 1e-300) - stretch) * (arrivals - expected)
+        return score + stretch * (after / scale - dimension / 2 - arrivals)
 
     def _terms(self, date: int, state: Floats) -> tuple[slice, Floats]:
         terms = slice(*self.payoffs.offsets[date : date + 2])
@@ -118,7 +131,7 @@ class _Simulation:
         """A rule for each date; None where any exercise that gains is taken."""
         states, discounts, state = [], [], self._start(paths)
         for date in range(len(self.payoffs.expiry)):
-            state, discount, _ = self._step(date, state)
+            state, discount = self._step(date, state)
             states.append(state.astype(np.float32))
             discounts.append(discount.astype(np.float32))
         rules: list[_Rule | None] = []
@@ -144,9 +157,9 @@ class _Simulation:
         stopped = np.empty((len(self.controls), paths))
         for date, rule in enumerate(rules):
             rediscounted[alive] -= self.refit[date, 0] + self.refit[date, 1] * state[1]
-            state, step, score = self._step(date, state)
+            before, (state, step) = state[1], self._step(date, state)
             discount *= step
-            scores[alive] += score
+            scores[alive] += self._refit_score(date, before, state[1])
             if date == 0:
                 first_state, first_bonds = state, discount * self._bonds(0, state)
             variables = self._variables(date, state)
@@ -196,3 +209,18 @@ def _likelihood_ratios(factor: Factor, step: Floats, z: Floats) -> list[Floats]:
     _, loading, scale, memory = step
     first, second = state_scores(4.0 * factor.drift, scale, memory, float(factor.state), z)
     return [np.ones(len(z)), first - loading, second - 2 * loading * first + loading**2]
+
+
+@kernel
+def _density_ratios(
+    dimension: float, table: Floats, higher: Floats, noncentrality: Floats, squares: Floats
+) -> Floats:
+    """The density with two more dimensions over the law's own."""
+    ratios = np.empty(len(squares))
+    for i in range(len(squares)):
+        centre, chi = math.sqrt(noncentrality[i]), max(math.sqrt(squares[i]), 1e-100)
+        log_centre, log_chi = math.log(centre), math.log(chi)
+        own = tabulated_log_density(table, dimension, centre, log_centre, chi, log_chi)
+        more = tabulated_log_density(higher, dimension + 2, centre, log_centre, chi, log_chi)
+        ratios[i] = math.exp(more - own)
+    return ratios

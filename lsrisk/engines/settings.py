@@ -33,7 +33,7 @@ class ValuationSettings(Section):
     refinement: float = Field(
         1.0, ge=0.5, le=8, strict=True, description="Multiplies the PDE's nodes and time steps."
     )
-    chunk_size: int = Field(2500, ge=1, strict=True, description="The most trades in one task.")
+    chunk_size: int = Field(10_000, ge=1, strict=True, description="The most trades in one task.")
 
     def engines_for(self, date: datetime.date) -> Engines:
         if self.engine == "mc":

@@ -15,16 +15,18 @@ from lsrisk.arrays import Bools, Floats, Ints
 from lsrisk.compiled import kernel
 from lsrisk.engines.propagator import NEARLY_ZERO, corrections_at_zero
 from lsrisk.engines.protocol import ONE, Expectations, Payoffs
-from lsrisk.engines.terms import fill_term, same_terms
+from lsrisk.engines.terms import family_ends, fill_term
+from lsrisk.engines.vectors import POWERS, four_polynomials
 from lsrisk.model.chi import chi_span, log_chi_density
 from lsrisk.model.factor import Factor
 from lsrisk.model.two_factor import Model
 
-_REACH = 7.2  # standard deviations
+_REACH = 6.7  # standard deviations
 _CELL = 0.6  # of the inner table, likewise
-_POINTS = 7
-_SPACING = 0.95  # of the outer nodes, in the width over which the boundary crosses the inner law
+_POINTS = POWERS - 1
+_SPACING = 1.05  # of the outer nodes, in the width over which the boundary crosses the inner law
 _MOST_NODES = 400
+_ANCHORS = 64  # exponentials of the inner factor are short series from the nearest of these
 _LARGEST_TILT = 0.5  # a bond's move over one deviation of the inner factor
 
 _PLACES = (legendre.leggauss(_POINTS)[0] + 1) / 2
@@ -32,6 +34,7 @@ _PLACES = (legendre.leggauss(_POINTS)[0] + 1) / 2
 _TO_INTEGRAL = (
     np.linalg.inv(polynomial.polyvander(_PLACES, _POINTS - 1)) / np.arange(1, _POINTS + 1)[:, None]
 )
+_TO_TOTAL = legendre.leggauss(_POINTS)[1] / 2
 
 
 class _Laws(NamedTuple):
@@ -68,30 +71,26 @@ class _Inner(NamedTuple):
 
 @kernel
 def _integrate_runs(x: _Laws, y: _Laws, runs: Ints, payoffs: Payoffs, out: Expectations) -> Bools:
-    done = np.zeros(len(payoffs.expiry), np.bool_)
+    done, families = np.zeros(len(payoffs.expiry), np.bool_), family_ends(payoffs)
     for on_x in (True, False):
         inner_laws, outer_laws = (x, y) if on_x else (y, x)
         inner_loading = payoffs.x_loading if on_x else payoffs.y_loading
         outer_loading = payoffs.y_loading if on_x else payoffs.x_loading
-        for run in range(len(runs) - 1):
-            inner = _Inner(0.0, 0.0, 0.0, np.empty(0), np.empty((4, 0)))
-            first = runs[run]
-            while first < runs[run + 1]:
-                last = first + 1
-                while last < runs[run + 1] and (
-                    done[last] if done[first] else same_terms(payoffs, last, first)
-                ):
-                    last += 1
-                start, end = payoffs.offsets[first], payoffs.offsets[first + 1]
-                if not done[first] and end - start > 1 and payoffs.multiplier[end - 1] == ONE:
-                    inner = inner if inner.width else _tabulate(inner_laws, run)
-                    a, b = inner_loading[start:end], outer_loading[start:end]
-                    nodes, weights = _outer_nodes(outer_laws, run, inner, a, b)
-                    if len(nodes):
-                        _integrate(inner, nodes, weights, a, b, on_x, payoffs, first, last, out)
-                        for i in range(first, last):
-                            done[i] = True
-                first = last
+        inner, run, first = _Inner(0.0, 0.0, 0.0, np.empty(0), np.empty((4, 0))), -1, 0
+        for last in families:
+            start, end = payoffs.offsets[first], payoffs.offsets[first + 1]
+            if not done[first] and end - start > 1 and payoffs.multiplier[end - 1] == ONE:
+                if runs[run + 1] <= first:
+                    while runs[run + 1] <= first:
+                        run += 1
+                    inner = _tabulate(inner_laws, run)
+                a, b = inner_loading[start:end], outer_loading[start:end]
+                nodes, weights = _outer_nodes(outer_laws, run, inner, a, b)
+                if len(nodes):
+                    _integrate(inner, nodes, weights, a, b, on_x, payoffs, first, last, out)
+                    for i in range(first, last):
+                        done[i] = True
+            first = last
     return done
 
 
@@ -112,7 +111,9 @@ def _fill_density(laws: _Laws, run: int, chi: float, width: float, out: Floats, 
 def _tabulate(laws: _Laws, run: int) -> _Inner:
     unit = math.sqrt(laws.scale[run] / 2)
     low, high, deviation = chi_span(laws.dimension, laws.memory[run] * laws.state / unit**2, _REACH)
-    width = _CELL * deviation
+    # So far from zero the upper tail is hardly wider than the bulk.
+    middle, width = high - _REACH, _CELL * deviation
+    high = min(high, middle + _REACH * deviation * (1 + 1.5 / middle))
     cells = math.ceil((high - low) / width) if low > 1 else 0
     nodes, density = np.empty(cells * _POINTS), np.empty((4, cells * _POINTS))
     for i in range(len(nodes)):
@@ -162,25 +163,22 @@ def _outer_nodes(
 
 @kernel
 def _partial_integrals(inner: _Inner, loadings: Floats) -> Floats:
-    """For each cell, term and row, the integral from the bottom as a polynomial across the cell.
+    """For each cell and term, the four rows' integrals from the bottom, as polynomials across it.
     A last cell holds the totals."""
     cells, values = len(inner.nodes) // _POINTS, np.empty(len(inner.nodes))
-    table = np.zeros((cells + 1, len(loadings), 4, _POINTS + 1))
+    table = np.zeros((cells + 1, len(loadings), POWERS, 4))
     for j in range(len(loadings)):
         fill_term(loadings[j], False, inner.nodes, values)
         for cell in range(cells):
+            for point in range(_POINTS):
+                i = np.uint64(cell * _POINTS + point)
+                for row in range(4):
+                    size = values[i] * inner.density[row, i]
+                    table[cell + 1, j, 0, row] += _TO_TOTAL[point] * size
+                    for power in range(_POINTS):
+                        table[cell, j, power + 1, row] += _TO_INTEGRAL[power, point] * size
             for row in range(4):
-                total = table[cell, j, row, 0]
-                for power in range(_POINTS):
-                    coefficient = 0.0
-                    for point in range(_POINTS):
-                        i = np.uint64(cell * _POINTS + point)
-                        coefficient += _TO_INTEGRAL[power, point] * (
-                            values[i] * inner.density[row, i]
-                        )
-                    table[cell, j, row, power + 1] = coefficient
-                    total += coefficient
-                table[cell + 1, j, row, 0] = total
+                table[cell + 1, j, 0, row] += table[cell, j, 0, row]
     return table
 
 
@@ -201,11 +199,19 @@ def _integrate(
     count, size, table = len(a), len(nodes), _partial_integrals(inner, a)
     cells, per_cell = len(table) - 1, 1 / inner.width
     bottom, top = inner.low**2, (inner.low + cells * inner.width) ** 2
-    along, at_top = np.empty((count, size)), np.empty(count)
+    along, at_top, anchors = (
+        np.empty((count, size)),
+        np.empty(count),
+        np.empty((count, _ANCHORS + 1)),
+    )
+    anchored = np.empty(_ANCHORS + 1)
+    for n in range(_ANCHORS + 1):
+        anchored[n] = bottom + (top - bottom) * n / _ANCHORS
     rows, running = np.empty((count, size, 4)), np.zeros((count, size + 1, 4))
     for j in range(count):
         fill_term(b[j], False, nodes, along[j])
-        at_top[j] = math.exp(-(a[j] - a[0]) * top)
+        fill_term(a[j] - a[0], False, anchored, anchors[j])
+        at_top[j] = anchors[j, -1]
         for k in range(size):
             for row in range(4):
                 rows[j, k, row] = along[j, k] * weights[row, k]
@@ -226,34 +232,27 @@ def _integrate(
             for j in range(count):
                 level += coefficients[start + j] * at_top[j] * along[j, np.uint64(middle)]
             full, end = (middle + 1, end) if level * lead < 0 else (full, middle)
-        root, slope = top, 0.0
-        if count == 2:
-            slope = -(b[1] - b[0]) / (a[1] - a[0])
-            ratio = -coefficients[start + 1] / coefficients[start]
-            root = math.log(ratio) / (a[1] - a[0]) if ratio > 0 else -np.inf
-        while end < size:
-            if count == 2:
-                crossing = root + slope * nodes[end]
-            else:
-                step = nodes[end] - nodes[max(end - 1, 0)]
-                crossing = _crossing(
-                    coefficients, start, a, along, end, root + slope * step, bottom, top, lead
-                )
-                root, slope = crossing, (crossing - root) / step if end > full else 0.0
-            if not crossing > bottom:
-                break
-            position = min((math.sqrt(crossing) - inner.low) * per_cell, cells)
-            places[end] = position - int(position)
-            starts[end] = int(position) * count * 4 * (_POINTS + 1)
-            end += 1
+        if count > 2:
+            end = _crossings(
+                coefficients, start, lead, a, along, anchors, nodes, bottom, top, full, places
+            )
+        elif coefficients[start] * coefficients[start + 1] < 0:
+            level = math.log(-coefficients[start + 1] / coefficients[start]) / (a[1] - a[0])
+            slope = (b[1] - b[0]) / (a[1] - a[0])
+            while end < size and level - slope * nodes[np.uint64(end)] > bottom:
+                places[np.uint64(end)] = level - slope * nodes[np.uint64(end)]
+                end += 1
+        for k in range(np.uint64(full), np.uint64(end)):
+            position = min((math.sqrt(places[k]) - inner.low) * per_cell, cells)
+            places[k], starts[k] = (
+                position - int(position),
+                int(position) * count * 4 * POWERS,
+            )
 
         e = in_inner = in_outer = inner_twice = in_both = outer_twice = 0.0
         for j in range(count):
-            t0, t1, t2, t3 = (
-                table[cells, j, 0, 0],
-                table[cells, j, 1, 0],
-                table[cells, j, 2, 0],
-                table[cells, j, 3, 0],
+            t0, t1, t2, t3 = four_polynomials(
+                flat, np.uint64((cells * count + j) * 4 * POWERS), 0.0
             )
             # Where the payoff is positive above the boundary, that is the whole less what is below.
             o0, o1, o2, o3 = (
@@ -268,16 +267,12 @@ def _integrate(
             s00, s10, s01, s20, s11, s02 = t0 * o0, t1 * o0, t0 * o1, t2 * o0, t1 * o1, t0 * o2
             times_y = t0 * o3 if on_x else t3 * o0
             for k in range(np.uint64(full), np.uint64(end)):
-                t, at = places[k], starts[k] + np.uint64(j * 4 * (_POINTS + 1))
-                t0, t1, t2 = (
-                    _horner(flat, at, 0, t),
-                    _horner(flat, at, 1, t),
-                    _horner(flat, at, 2, t),
-                )
+                at = starts[k] + np.uint64(j * 4 * POWERS)
+                t0, t1, t2, t3 = four_polynomials(flat, at, places[k])
                 o0, o1, o2 = rows[j, k, 0], rows[j, k, 1], rows[j, k, 2]
                 s00, s10, s01 = s00 + t0 * o0, s10 + t1 * o0, s01 + t0 * o1
                 s20, s11, s02 = s20 + t2 * o0, s11 + t1 * o1, s02 + t0 * o2
-                times_y += t0 * rows[j, k, 3] if on_x else _horner(flat, at, 3, t) * o0
+                times_y += t0 * rows[j, k, 3] if on_x else t3 * o0
             sign = -1.0 if lead > 0 else 1.0
             exercised[start + j], exercised_y[start + j] = sign * s00, sign * times_y
             whole[start + j] = table[cells, j, 0, 0] * running[j, size, 0]
@@ -296,43 +291,45 @@ def _integrate(
 
 
 @kernel
-def _horner(flat: Floats, at: int, row: int, t: float) -> float:
-    total = 0.0
-    for power in range(_POINTS, -1, -1):
-        total = total * t + flat[at + np.uint64(row * (_POINTS + 1) + power)]
-    return total
-
-
-@kernel
-def _crossing(
+def _crossings(
     coefficients: Floats,
     start: int,
+    lead: float,
     a: Floats,
     along: Floats,
-    k: int,
-    guess: float,
-    low: float,
-    high: float,
-    lead: float,
-) -> float:
-    """The inner factor on the boundary at outer node k, by Halley's method; at least `low`."""
-    bottom, value = low, min(max(guess, low), high)
-    for _ in range(100):
-        level, slope, curvature = coefficients[start] * along[0, k], 0.0, 0.0
-        for j in range(1, len(a)):
-            loading = a[j] - a[0]
-            size = coefficients[start + j] * along[j, k] * math.exp(-loading * value)
-            level, slope, curvature = (
-                level + size,
-                slope - loading * size,
-                curvature + loading**2 * size,
-            )
-        step = -level * slope / (slope * slope - level * curvature / 2)
-        if abs(step) * (a[-1] - a[0]) < 1e-3:
-            return value + step
-        low, high = (value, high) if level * lead < 0 else (low, value)
-        if high <= bottom:
-            break
-        inside = low < value + step < high
-        value = value + step if inside else low if low == bottom < value else (low + high) / 2
-    return value
+    anchors: Floats,
+    nodes: Floats,
+    bottom: float,
+    top: float,
+    first: int,
+    out: Floats,
+) -> int:
+    """The inner factor on the boundary at each outer node from `first`, by Halley's method.
+    Returns the first node at which it is below the inner law."""
+    gap, value, gradient = (top - bottom) / _ANCHORS, top, 0.0
+    for k in range(np.uint64(first), np.uint64(len(nodes))):
+        apart, previous = nodes[k] - nodes[max(int(np.int64(k)) - 1, 0)], value
+        low, high, value = bottom, top, max(value + gradient * apart, bottom)
+        for _ in range(100):
+            anchor = np.uint64((value - bottom) / gap + 0.5)
+            offset, level, slope, curvature = value - bottom - anchor * gap, 0.0, 0.0, 0.0
+            for j in range(np.uint64(len(a))):
+                loading = a[j] - a[0]
+                u = -loading * offset
+                size = coefficients[np.uint64(start) + j] * along[j, k] * anchors[j, anchor]
+                size *= 1 + u * (1 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120)))))
+                level, slope = level + size, slope - loading * size
+                curvature += loading * loading * size
+            step = -level * slope / (slope * slope - level * curvature / 2)
+            low, high = (value, high) if level * lead < 0 else (low, value)
+            if abs(step) * (a[-1] - a[0]) < 1e-3:
+                value = min(value + step, top)
+                break
+            if high <= bottom:
+                break
+            inside = low < value + step < high
+            value = value + step if inside else low if low == bottom < value else (low + high) / 2
+        if not value > bottom:
+            return np.int64(k).item()
+        out[k], gradient = value, min((value - previous) / apart, 0.0) if k > first else 0.0
+    return len(nodes)

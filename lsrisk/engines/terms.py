@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from lsrisk.arrays import Floats
+from lsrisk.arrays import Floats, Ints
 from lsrisk.compiled import kernel
 from lsrisk.engines.protocol import Payoffs
 
@@ -53,14 +53,20 @@ def linear_slope(payoffs: Payoffs, i: int, multiplier: int) -> float:
 
 
 @kernel
-def same_terms(payoffs: Payoffs, i: int, other: int) -> bool:
-    """Whether two payoffs differ in their coefficients alone, as strikes on one schedule do."""
-    offsets, multiplier = payoffs.offsets, payoffs.multiplier
-    x_loading, y_loading = payoffs.x_loading, payoffs.y_loading
-    count = offsets[i + 1] - offsets[i]
-    same = offsets[other + 1] - offsets[other] == count
-    for j in range(count if same else 0):
-        own, others = np.uint64(offsets[i] + j), np.uint64(offsets[other] + j)
-        same &= (x_loading[own] == x_loading[others]) & (y_loading[own] == y_loading[others])
-        same &= multiplier[own] == multiplier[others]
-    return bool(same)
+def family_ends(payoffs: Payoffs) -> Ints:
+    """Where each run of payoffs ends that differ in their coefficients alone, as strikes on one
+    schedule do."""
+    expiry, _, _, offsets, _, multiplier, x_loading, y_loading = payoffs
+    ends, found = np.empty(len(expiry), np.int64), 0
+    for i in range(1, len(expiry) + 1):
+        count = offsets[i] - offsets[i - 1]
+        same = (
+            i < len(expiry) and expiry[i] == expiry[i - 1] and offsets[i + 1] - offsets[i] == count
+        )
+        for j in range(count if same else 0):
+            own, other = np.uint64(offsets[i] + j), np.uint64(offsets[i - 1] + j)
+            same &= (x_loading[own] == x_loading[other]) & (y_loading[own] == y_loading[other])
+            same &= multiplier[own] == multiplier[other]
+        ends[found] = i
+        found += not same
+    return ends[:found]

@@ -5,16 +5,19 @@ layout of nodes suits them all.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from lsrisk.arrays import Floats
-from lsrisk.compiled import kernel
+from lsrisk.compiled import inlined, kernel
 
 _DEBYE_ORDER = 10
 # From here on the first omitted term of Debye's expansion is under 1e-12.
 _DEBYE_RADIUS = 25.0
+_LOWEST_LOG, _CELLS_A_UNIT, _CELLS = -17.0, 128, 32 * 128
+_LARGEST_TABULATED = 6000.0
 
 
 def _debye_coefficients() -> Floats:
@@ -66,3 +69,43 @@ def chi_span(dimension: float, noncentrality: float, reach: float) -> tuple[floa
     low = math.sqrt(max(square - 1, 0.0)) - reach * deviation
     # The upper tail flattens towards a unit Gaussian's, however narrow the bulk is.
     return max(low, 0.0), math.sqrt(square) + reach, deviation
+
+
+@lru_cache(maxsize=16)
+def bessel_table(dimension: float) -> Floats:
+    """Cubics in ln(χ√λ) for the part of the log density that is not elementary, good to 1e-7.
+    There are none for a dimension too large for that."""
+    return _tabulate(dimension, _CELLS if dimension < _LARGEST_TABULATED else 0)
+
+
+@kernel
+def _tabulate(dimension: float, cells: int) -> Floats:
+    values, table = np.empty(cells + 3), np.empty((cells, 4))
+    for i in range(len(values)):
+        log = _LOWEST_LOG + (i - 1) / _CELLS_A_UNIT
+        values[i] = log_chi_density(dimension, math.exp(log), math.exp(log / 2))
+        values[i] -= (dimension - 1) * log / 2
+    for i in range(cells):
+        before, low, high, after = values[i], values[i + 1], values[i + 2], values[i + 3]
+        bend, cubic = (before + high) / 2 - low, (after - before) / 6 + (low - high) / 2
+        table[i, 0], table[i, 1], table[i, 2], table[i, 3] = (
+            low,
+            high - low - bend - cubic,
+            bend,
+            cubic,
+        )
+    return table
+
+
+@inlined
+def tabulated_log_density(
+    table: Floats, dimension: float, centre: float, log_centre: float, chi: float, log_chi: float
+) -> float:
+    """`log_chi_density` at a noncentrality of `centre` squared, some ten times quicker."""
+    place = max(log_centre + log_chi - _LOWEST_LOG, 0.0) * _CELLS_A_UNIT
+    if not place < len(table):
+        return log_chi_density(dimension, centre * centre, chi)
+    i = np.uint64(place)
+    t = place - i
+    bessel = table[i, 0] + t * (table[i, 1] + t * (table[i, 2] + t * table[i, 3]))
+    return bessel + (dimension - 1) * log_chi - (chi - centre) ** 2 / 2
