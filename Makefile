@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: install demo test lint schemas accuracy history calibration clean
+.PHONY: install demo test lint schemas accuracy history calibration bench scale clean
 
 install: $(READY)
 
@@ -36,6 +36,12 @@ history: $(READY)
 
 calibration: $(READY)
 	$(BIN)/python -m benchmarks.calibration
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks.speed
+
+scale: $(READY)
+	$(BIN)/python -m benchmarks.scale
 
 clean:
 	rm -rf $(VENV) jobs/data jobs/results

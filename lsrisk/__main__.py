@@ -1,3 +1,3 @@
-from lsrisk.cli import app
+from lsrisk.cli import main
 
-app(prog_name="lsrisk")
+main()

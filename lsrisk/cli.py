@@ -1,5 +1,7 @@
 """The command line: argument parsing and exit statuses."""
 
+import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated
@@ -8,6 +10,7 @@ import typer
 
 import lsrisk
 from lsrisk import console
+from lsrisk.batch.launch import prepare_workers
 from lsrisk.errors import InputError, LsriskError
 
 SOME_FAILED, UNUSABLE, BROKE_OFF, INTERRUPTED = 1, 2, 3, 130
@@ -40,7 +43,7 @@ def _show_version(asked: bool) -> None:
 
 
 @app.callback()
-def main(
+def options(
     _version: Annotated[
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
@@ -87,8 +90,8 @@ def import_(
 ) -> None:
     """Merge publishers' files into DIR/curves and DIR/rates."""
     with _reported():
-        options = {"kind": kind, "unit": unit, "encoding": encoding, "date_order": date_order}
-        console.show_import(lsrisk.import_files(files, into, name, **options))
+        layout = {"kind": kind, "unit": unit, "encoding": encoding, "date_order": date_order}
+        console.show_import(lsrisk.import_files(files, into, name, **layout))
 
 
 @app.command()
@@ -143,3 +146,15 @@ def run(
         )
     console.show_run(result)
     raise typer.Exit(0 if result.ok else SOME_FAILED)
+
+
+def main() -> None:
+    words = {word.partition("=")[0] for word in sys.argv[2:]}
+    if sys.argv[1:2] in (["run"], ["demo"]) and not words & {"--help", "--scheduler"}:
+        prepare_workers()
+    # Searching the libraries' many objects for garbage would take a second of a short run.
+    gc.set_threshold(100_000)
+    try:
+        app()
+    finally:
+        gc.freeze()

@@ -1,9 +1,11 @@
 """Splits a book into the pieces that workers value."""
 
-from typing import NamedTuple
+import pickle
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lsrisk.arrays import Ints
 from lsrisk.market.calendars import Calendars
@@ -17,9 +19,23 @@ _MOST_WORK = 250_000
 _EXERCISE_DATE, _COMPOUNDED_CAPLET = 40, 10
 
 
-class Chunk(NamedTuple):
+@dataclass(frozen=True)
+class Chunk:
+    """Trades, compressed: a book's terms repeat so much that little memory is needed."""
+
     curve: str
-    book: pd.DataFrame
+    trades: int
+    size: int
+    packed: bytes
+
+    @classmethod
+    def of(cls, curve: str, book: pd.DataFrame) -> "Chunk":
+        pickled = pickle.dumps(book.reset_index(drop=True), pickle.HIGHEST_PROTOCOL)
+        return cls(curve, len(book), len(pickled), pa.compress(pickled, "zstd", asbytes=True))
+
+    def book(self) -> pd.DataFrame:
+        book: pd.DataFrame = pickle.loads(pa.decompress(self.packed, self.size, "zstd"))
+        return book
 
 
 def split_book(
@@ -41,14 +57,20 @@ def split_book(
         count = np.ceil(filled[-1] - 1e-9)
         part = np.ceil(filled * (count / filled[-1]) - 1e-9)
         for own in np.split(order, np.flatnonzero(np.diff(part)) + 1):
-            chunks.append(Chunk(str(curve), trades.take(np.sort(own)).reset_index(drop=True)))
+            chunks.append(Chunk.of(str(curve), trades.take(np.sort(own))))
     return chunks
 
 
 def _work(schedules: Schedules) -> Ints:
     """Each exercise date has a grid, and its own copy of the periods that are left."""
     book = schedules.book
-    main, floating = (np.clip(schedules.counts(leg), 1, MOST_PERIODS) for leg in ("", FLOATING))
+    days = days_between(schedules.start, schedules.end)
+    lengths = (
+        30 * book[f"{leg}frequency_months"] + book[f"{leg}frequency_days"] for leg in ("", FLOATING)
+    )
+    main, floating = (
+        np.clip(days // np.where(length > 0, length, 10**6), 1, MOST_PERIODS) for length in lengths
+    )
     periods = np.maximum(main, floating)
     dates = np.minimum(main, MOST_EXERCISE_DATES) * (book["exercise"] != "european").to_numpy()
     dates += 3 * AMERICAN_STEPS * (book["exercise"] == "american").to_numpy()

@@ -38,7 +38,7 @@ def compute_dates(
     """Yield each date once all its parts are staged. `advance` is told of each finished chunk."""
     curves = list(context.recipes)
     [shared] = client.scatter([context], broadcast=True, hash=False)
-    books = client.scatter([chunk.book for chunk in chunks], hash=False)
+    books = client.scatter(chunks, hash=False)
     running = as_completed(loop=client.loop)
     owner: dict[Future[Any], tuple[DateOutcome, int | None]] = {}
 
@@ -79,7 +79,7 @@ def compute_dates(
                 outcome.summaries[part] = _chunk_summary(
                     future, context, outcome.date, part, chunks[part]
                 )
-                advance(len(chunks[part].book))
+                advance(chunks[part].trades)
         except (CancelledError, KilledWorker, OSError) as error:
             raise ClusterError(f"the cluster lost the work for {outcome.date}: {error}") from error
         if outcome.calibration is not None and len(outcome.summaries) == len(chunks):
@@ -96,5 +96,5 @@ def _chunk_summary(
             "every worker that took this trade's chunk died; try a smaller valuation.chunk_size"
         )
         return tasks.write_chunk(
-            context, date, part, fail_book(chunk.book, np.datetime64(date), reason)
+            context, date, part, fail_book(chunk.book(), np.datetime64(date), reason)
         )

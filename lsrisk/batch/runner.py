@@ -150,10 +150,11 @@ def _checked(inputs: Inputs) -> CheckResult:
         for name, recipe in inputs.recipes.items():
             if recipe.settings.needs_curve and np.datetime64(date) not in market.curves[name].dates:
                 problems[name, date] = f"{name} has no curve on {date}"
-    for curve, chunk in _chunks(inputs):
+    for chunk in _chunks(inputs):
+        whole, past = chunk.book(), pasts.get(chunk.curve, Past(market))
         for today in map(np.datetime64, inputs.dates):
-            book = traded_by(chunk, today)
-            contracts = Contracts(book, today, pasts.get(curve, Past(market)))
+            book = traded_by(whole, today)
+            contracts = Contracts(book, today, past)
             live_book(contracts, past_exercises(contracts, None))
             for row, reason in sorted(contracts.errors.items()):
                 place = book["source"][row], book["row"][row]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from lsrisk.batch.chunks import Chunk
 from lsrisk.batch.job import Job
 from lsrisk.batch.summary import FAILURES_KEPT, book_totals
 from lsrisk.calibration.calibrate import Calibration, Recipe
@@ -89,9 +90,10 @@ def value_chunk(
     context: Context,
     date: datetime.date,
     part: int,
-    book: pd.DataFrame,
+    chunk: Chunk,
     calibration: Calibration | str,
 ) -> ChunkSummary:
+    book = chunk.book()
     if isinstance(calibration, str):
         tables = fail_book(book, np.datetime64(date), f"the calibration failed: {calibration}")
     else:

@@ -130,7 +130,7 @@ def _rows(book: pd.DataFrame, today: np.datetime64, errors: dict[int, str]) -> p
 
 
 def _words(words: Sequence[str | None], codes: Ints) -> ExtensionArray:
-    return pd.array(list(words), dtype="string").take(codes)
+    return pd.array(list(words), dtype="str").take(codes)
 
 
 def _remarks(by_trade: dict[int, str], trades: int) -> ExtensionArray:

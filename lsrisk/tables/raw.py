@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from lsrisk.arrays import Bools, Ints
+from lsrisk.arrays import Bools, Floats, Ints
 from lsrisk.errors import InputError, InputNote
 from lsrisk.settings import Section
 from lsrisk.tables import cells
@@ -94,7 +94,8 @@ class RawTable:
 
     def learn_spelling(self, numbers: Sequence[str], dates: Sequence[str]) -> None:
         """Settle the decimal mark and the order of day and month from the cells that prove them."""
-        marks = {cells.decimal_mark_of(cell) for cell in self._texts(numbers)} - {None}
+        marks = {self._convert_plain(column) for column in numbers}
+        marks = (marks | {cells.decimal_mark_of(cell) for cell in self._texts(numbers)}) - {None}
         orders = {cells.day_first_of(cell) for cell in self._texts(dates)} - {None}
         marks = marks or {self.reading.decimal_mark or self.spelling.decimal_mark}
         orders = orders or {self.reading.date_order and self.reading.date_order == "day_first"}
@@ -103,8 +104,29 @@ class RawTable:
             decimal_mark=None if marks else mark, day_first=None if orders else order
         )
 
+    def _convert_plain(self, column: str) -> str | None:
+        """A column of text that can only be plain numbers becomes those, all at once. Returns the
+        decimal mark that it proves."""
+        if column not in self.frame or self.frame[column].dtype.kind not in "OUT":
+            return None
+        texts = self.frame[column].dropna().astype(str)
+        plain = texts.str.fullmatch(r"-?[0-9]{1,20}(\.[0-9]+)?(e-[0-9]+)?")
+        if not (plain & ~texts.str.fullmatch(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")).all():
+            return None
+        self.frame[column] = texts.astype(object).astype(np.float64)
+        return "." if texts.str.contains(".", regex=False).any() else None
+
+    def numbers_within(self, column: str, low: float, high: float) -> Floats | None:
+        """The column, with NaN for blanks, if it holds only numbers strictly between these."""
+        if column not in self.frame or self.frame[column].dtype.kind not in "fiu":
+            return None
+        values = self.frame[column].to_numpy(np.float64, na_value=np.nan)
+        return None if ((values <= low) | (values >= high)).any() else values
+
     def rate_spelling(self, column: str) -> Spelling:
         """Beside a bare 4.5, which is refused, a bare 0.75 is not to be read as 75% either."""
+        if self.numbers_within(column, -_LARGE_RATE, _LARGE_RATE) is not None:
+            return self.spelling
         sizes = []
         for cell in self.frame[column].dropna().unique() if column in self.frame else ():
             with contextlib.suppress(ValueError):

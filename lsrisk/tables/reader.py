@@ -201,7 +201,10 @@ def _tidy(name: str, header: Sequence[Any], frame: pd.DataFrame, rows: Ints) -> 
         values = frame.iloc[:, position].reset_index(drop=True)
         if not column:
             continue
-        if values.dtype.kind in "OUT":
+        if pd.api.types.infer_dtype(values) == "string":
+            values = values.astype("str").str.strip().str.strip(_INVISIBLE)
+            values = values.mask(values == "")
+        elif values.dtype.kind in "OUT":
             codes, distinct = pd.factorize(values.map(str) if _is_nested(values) else values)
             trimmed = [
                 cell.strip().strip(_INVISIBLE) or None if isinstance(cell, str) else cell

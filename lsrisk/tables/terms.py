@@ -37,10 +37,14 @@ def trade_terms(table: RawTable, calendars: Calendars) -> pd.DataFrame:
         table.require(column)
     kinds = table.parse("type", partial(cells.choice, known=INSTRUMENTS, aliases=_TYPES), "")
     terms = _Terms(table, kinds)
-    ids = table.parse("trade_id", cells.text, "")
-    ids[ids == ""] = [f"({table.name}, row {row})" for row in table.rows[ids == ""]]
+    ids = table.frame["trade_id"]
+    is_text = isinstance(ids.dtype, pd.StringDtype)
+    names = (
+        ids.to_numpy(object, na_value="") if is_text else table.parse("trade_id", cells.text, "")
+    )
+    names[names == ""] = [f"({table.name}, row {row})" for row in table.rows[names == ""]]
     labels = {
-        "trade_id": ids,
+        "trade_id": names,
         "book": table.parse("book", cells.text, "default"),
         "type": np.where(kinds != "", kinds, table.parse("type", cells.text, "")),
         "curve": table.parse("curve", cells.text, ""),
@@ -83,6 +87,17 @@ class _Terms:
         steps: NDArray[Any] = self._parse(column, partial(_steps, meaning=meaning), None, object)
         return steps
 
+    def _strikes(self, column: str) -> NDArray[Any]:
+        """A book has about as many strikes as trades, so plain ones skip the reading of cells."""
+        spelling = self.table.rate_spelling(column)
+        plain = self.table.numbers_within(column, -spelling.largest_rate, spelling.largest_rate)
+        if plain is not None:
+            return np.column_stack([np.nan_to_num(plain), np.zeros(len(plain))])
+        strikes: NDArray[Any] = self.table.parse(
+            column, partial(_strike, spelling=spelling), (0.0, 0.0), np.float64
+        )
+        return strikes
+
     def amounts(self) -> _Columns:
         table = self.table
         premium = self._parse("premium", _premium, 0.0, np.float64)
@@ -110,12 +125,7 @@ class _Terms:
             table.filled("strike") & self.is_bond, "strike", "a bond has coupon and exercise_price"
         )
         self._only("floor_strike", is_collar, "a collar has one")
-        strike, floor = (
-            table.parse(
-                name, partial(_strike, spelling=table.rate_spelling(name)), (0.0, 0.0), np.float64
-            )
-            for name in ("strike", "floor_strike")
-        )
+        strike, floor = self._strikes("strike"), self._strikes("floor_strike")
         floor = np.where(is_collar[:, None], floor, strike)
         coupon, spread = (
             table.parse(

@@ -12,6 +12,7 @@ import pytest
 
 import lsrisk
 from lsrisk.batch import tasks
+from lsrisk.batch.chunks import Chunk
 from lsrisk.batch.cluster import connect
 from lsrisk.batch.inputs import read_inputs
 from lsrisk.batch.job import load_job
@@ -137,7 +138,11 @@ def test_a_trade_that_raises_is_isolated(job, monkeypatch, tmp_path):
         inputs.dates,
     )
     summary = tasks.value_chunk(
-        context, date, 0, inputs.book, tasks.calibrate_curve(context, date, "SYNTHETIC")
+        context,
+        date,
+        0,
+        Chunk.of("SYNTHETIC", inputs.book),
+        tasks.calibrate_curve(context, date, "SYNTHETIC"),
     )
     assert summary.totals["trades"].sum() == 40
     assert pickle.loads(pickle.dumps(context)).pasts.keys() == {"SYNTHETIC"}

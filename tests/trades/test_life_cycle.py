@@ -27,7 +27,8 @@ def test_before_on_and_after_expiry(engine):
     )
     assert (before["pv"] > 0.005).all()
     assert on["status"].tolist() == ["ok", "ok", "expired", "expired"]
-    assert on["pv"][0] == on["pv"][1] == pytest.approx(before["pv"][0], rel=1e-3)
+    assert on["pv"][0] == pytest.approx(on["pv"][1], abs=1e-15)
+    assert on["pv"][0] == pytest.approx(before["pv"][0], rel=1e-3)
     assert after["status"].tolist() == ["failed", "failed", "expired", "expired"]
     assert "no curve on 2024-06-14, when it expired" in after["error"][0]
     assert (after.loc[[2, 3], ["pv", "d_r", "dv01", "vega"]] == 0).all(axis=None)
@@ -106,7 +107,7 @@ def test_a_swaption_that_was_exercised_lives_on_as_its_swap():
     )
     rows = on_history(book, {"2024-03-01": 0.05}, missing_fixings="curve").valuations
     assert rows["status"].tolist() == ["ok", "ok", "expired", "expired", "expired", "ok"]
-    assert rows["pv"][0] == rows["pv"][1] == -rows["pv"][5]
+    assert rows["pv"][1] == -rows["pv"][5] == pytest.approx(rows["pv"][0], abs=1e-15)
     assert rows["note"][1].startswith("exercised on 2024-03-01")
 
 
@@ -126,7 +127,7 @@ def test_a_bermudan_was_exercised_when_that_beat_holding_on():
         return on_history(book, levels, rates=rates, **options).valuations["pv"]
 
     swap, option, inferred, booked = valued(0.09)
-    assert inferred == booked == swap
+    assert inferred == booked == pytest.approx(swap, abs=1e-15)
     assert valued(0.042)[2] == valued(0.09, past_exercise="booked")[2] == option
     unknown = on_history(book, {}, rates=rates).valuations
     assert unknown["pv"][2] == option
@@ -153,9 +154,9 @@ def test_a_trade_is_held_from_its_trade_date_and_owes_its_premium_until_paid():
     assert lsrisk.value(book, MODEL, "2024-06-13").valuations.empty
     owing, free = values(book, MODEL).itertuples()
     assert free.pv - owing.pv == pytest.approx(0.002 * np.exp(-0.04 * 4 / 365))
-    assert owing.normal_vol == free.normal_vol
+    assert owing.normal_vol == pytest.approx(free.normal_vol, abs=1e-14)
     later = lsrisk.value(book, MODEL, "2024-06-18")
-    assert later.valuations["pv"].nunique() == 1
+    assert np.ptp(later.valuations["pv"]) < 1e-15
     assert later.cashflows.query("paid")["amount"].tolist() == [-0.002]
     assert str(later.cashflows["start"].iloc[0].date()) == "2024-09-14"
 

@@ -1,0 +1,14 @@
+"""What the fork server imports, so that workers start ready."""
+
+import gc
+import importlib
+import signal
+
+# The command handles an interrupt, and then stops its workers.
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+gc.disable()
+for module in ("distributed", "lsrisk.batch.tasks"):
+    importlib.import_module(module)
+importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
+gc.freeze()
+gc.enable()
