@@ -147,7 +147,7 @@ def main() -> None:
     european = peer.tune(swaptions[:2000], ql.G2SwaptionEngine, (9, 200), ladder, lambda _: 1e-7)
     grids = sorted(itertools.product((25, 50, 100), (20, 30, 50), (30, 45, 60, 100)), key=np.prod)
     early = peer.tune(
-        bermudans[:3],
+        bermudans[:8],
         ql.FdG2SwaptionEngine,
         (200, 100, 150),
         grids,

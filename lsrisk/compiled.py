@@ -45,6 +45,6 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A helper that kernels take in whole. A call that passes arrays counts references to them,
-    which costs more than a few multiplications."""
+    """A helper that kernels take in whole. A call returns through memory and counts references
+    to its arrays, which costs more than a few multiplications."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))

@@ -1,6 +1,7 @@
 """Splits a book into the pieces that workers value."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from lsrisk.trades.schedule import FLOATING, Schedules
 # In periods of a plain cap. This is a second or so of work, and it bounds a task's memory.
 _MOST_WORK = 250_000
 _EXERCISE_DATE, _COMPOUNDED_CAPLET = 40, 10
+_PACKERS = 2
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,14 @@ class Chunk:
 
     def book(self) -> pd.DataFrame:
         book: pd.DataFrame = pickle.loads(pa.decompress(self.packed, self.size, "zstd"))
-        return book
+        coded = [
+            name for name, kind in book.dtypes.items() if isinstance(kind, pd.CategoricalDtype)
+        ]
+        return book.assign(**{str(name): _decoded(book[name]) for name in coded})
+
+
+def _decoded(column: "pd.Series[str]") -> "pd.Series[str]":
+    return pd.Series(column.cat.categories.array.take(column.cat.codes.to_numpy(), allow_fill=True))
 
 
 def split_book(
@@ -56,9 +65,22 @@ def split_book(
         filled = np.cumsum(np.maximum(_work(schedules)[order] / _MOST_WORK, 1 / size))
         count = np.ceil(filled[-1] - 1e-9)
         part = np.ceil(filled * (count / filled[-1]) - 1e-9)
-        for own in np.split(order, np.flatnonzero(np.diff(part)) + 1):
-            chunks.append(Chunk.of(str(curve), trades.take(np.sort(own))))
+        parts = np.split(order, np.flatnonzero(np.diff(part)) + 1)
+        chunks += _packed(str(curve), trades, parts)
     return chunks
+
+
+def _packed(curve: str, trades: pd.DataFrame, parts: list[Ints]) -> list[Chunk]:
+    """The workers wait for this. Codes copy quicker than words, and copying frees the GIL."""
+    if len(parts) == 1:
+        return [Chunk.of(curve, trades)]
+    words = [
+        str(name) for name, kind in trades.dtypes.items() if kind == "str" and name != "trade_id"
+    ]
+    with ThreadPoolExecutor(_PACKERS) as pool:
+        codes = pool.map(lambda name: pd.Categorical(trades[name]), words)
+        coded = trades.assign(**dict(zip(words, codes, strict=True)))
+        return list(pool.map(lambda rows: Chunk.of(curve, coded.take(np.sort(rows))), parts))
 
 
 def _work(schedules: Schedules) -> Ints:

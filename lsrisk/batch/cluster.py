@@ -21,6 +21,10 @@ _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
     # It would drop each worker's copy of the market whenever that is briefly idle.
     "distributed.scheduler.active-memory-manager.start": False,
+    # At their usual pace these checks take a tenth of a core between them.
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.memory.monitor-interval": "1s",
 }
 
 

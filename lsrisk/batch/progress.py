@@ -17,5 +17,5 @@ def progress_bar(valuations: int, shown: bool) -> Iterator[Callable[[int], None]
     if shown and not any(cache_folder().rglob("*.nbi")):
         console.print("Compiling the kernels. Only the first run with each engine waits for this.")
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, disable=not shown) as progress:
+    with Progress(*columns, console=console, disable=not shown, refresh_per_second=2) as progress:
         yield partial(progress.advance, progress.add_task("Valuing", total=valuations))

@@ -141,10 +141,18 @@ def _turned(matrix: Floats) -> Floats:
 
 @kernel
 def _back(band: Band, values: Floats) -> Floats:
-    result = np.zeros((len(band.first), values.shape[1]))
-    for i in range(len(band.first)):
-        for j in range(band.counts[i]):
-            weight, row = band.values[i, j], np.uint64(band.first[i] + j)
+    """Four rows at a time: they are short, so that starting a loop costs as much as running it."""
+    first, counts, weights = band
+    result = np.zeros((len(first), values.shape[1]))
+    for i in range(len(first)):
+        whole = counts[i] - counts[i] % 4
+        for j in range(0, whole, 4):
+            a, b, c, d = weights[i, j], weights[i, j + 1], weights[i, j + 2], weights[i, j + 3]
+            rows = values[first[i] + j : first[i] + j + 4]
+            for k in range(values.shape[1]):
+                result[i, k] += a * rows[0, k] + b * rows[1, k] + c * rows[2, k] + d * rows[3, k]
+        for j in range(whole, counts[i]):
+            weight, row = weights[i, j], np.uint64(first[i] + j)
             for k in range(values.shape[1]):
                 result[i, k] += weight * values[row, k]
     return result
@@ -152,13 +160,22 @@ def _back(band: Band, values: Floats) -> Floats:
 
 @kernel
 def _forward(band: Band, prices: Floats, size: int) -> Floats:
-    result = np.zeros((size, prices.shape[1]))
-    for i in range(len(band.first)):
-        for j in range(band.counts[i]):
-            weight, row = band.values[i, j], np.uint64(band.first[i] + j)
-            for k in range(prices.shape[1]):
-                result[row, k] += weight * prices[i, k]
-    return result
+    """By the transposed band. Its rows are unbroken, as the band's never move back."""
+    first, counts, weights = band
+    starts, lengths = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    low = high = widest = 0
+    for k in range(size):
+        while high < len(first) and first[high] <= k:
+            high += 1
+        while low < high and first[low] + counts[low] <= k:
+            low += 1
+        starts[k], lengths[k], widest = low, high - low, max(widest, high - low)
+    turned = np.empty((size, widest))
+    for k in range(size):
+        for j in range(lengths[k]):
+            i = np.uint64(starts[k] + j)
+            turned[k, j] = weights[i, np.uint64(k - first[i])]
+    return _back(Band(starts, lengths, turned), prices)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 The generator is SplitMix64, whose one word of state stays in a register, with Marsaglia and
 Tsang's ziggurats and gamma method on top. NumPy's generators cost a call for every number.
-Each function takes the state and returns it after the draw.
+Each function takes the state and returns it after its draws.
 """
 
 import math
@@ -11,11 +11,12 @@ from collections.abc import Callable
 import numpy as np
 
 from lsrisk.arrays import Floats
-from lsrisk.compiled import kernel
+from lsrisk.compiled import inlined, kernel
+from lsrisk.engines.terms import fill_term
 
 _LAYERS = 256
+_BLOCK = 1024  # draws come a block at a time, so that the arithmetic on them vectorises
 _NORMAL_TAIL, _EXPONENTIAL_TAIL = 3.6541528853610088, 7.69711747013104972
-_Draw = tuple[float, np.uint64]
 
 
 def _ziggurat(
@@ -43,7 +44,7 @@ _EXPONENTIAL_WIDTHS, _EXPONENTIAL_HEIGHTS = _ziggurat(
 )
 
 
-@kernel
+@inlined
 def _layer(state: np.uint64) -> tuple[float, np.uint64, np.uint64]:
     """A uniform number inside 0 to 1 and a layer, from different bits of one word."""
     state += np.uint64(0x9E3779B97F4A7C15)
@@ -55,59 +56,60 @@ def _layer(state: np.uint64) -> tuple[float, np.uint64, np.uint64]:
 
 
 @kernel
-def _exponential(state: np.uint64) -> _Draw:
-    passed = 0.0
-    while True:
-        uniform, layer, state = _layer(state)
-        above, x = layer + np.uint64(1), uniform * _EXPONENTIAL_WIDTHS[layer]
-        if x < _EXPONENTIAL_WIDTHS[above]:
-            return passed + x, state
-        if layer == 0:
-            passed += _EXPONENTIAL_TAIL
-            continue
-        uniform, _, state = _layer(state)
-        low, high = _EXPONENTIAL_HEIGHTS[layer], _EXPONENTIAL_HEIGHTS[above]
-        if low + uniform * (high - low) < math.exp(-x):
-            return passed + x, state
-
-
-@kernel
-def _normal(state: np.uint64) -> _Draw:
-    while True:
-        uniform, layer, state = _layer(state)
-        above, x = layer + np.uint64(1), (2 * uniform - 1) * _NORMAL_WIDTHS[layer]
-        if abs(x) < _NORMAL_WIDTHS[above]:
-            return x, state
-        while layer == 0:
-            beyond, state = _exponential(state)
-            height, state = _exponential(state)
-            if 2 * height > (beyond / _NORMAL_TAIL) ** 2:
-                return math.copysign(_NORMAL_TAIL + beyond / _NORMAL_TAIL, x), state
-        uniform, _, state = _layer(state)
-        low, high = _NORMAL_HEIGHTS[layer], _NORMAL_HEIGHTS[above]
-        if low + uniform * (high - low) < math.exp(-x * x / 2):
-            return x, state
+def _fill_ziggurat(normal: bool, state: np.uint64, out: Floats) -> np.uint64:
+    """Normal or exponential draws. A first pass has no branches, so it vectorises, and leaves one
+    or two in a hundred for the second."""
+    widths = _NORMAL_WIDTHS if normal else _EXPONENTIAL_WIDTHS
+    heights = _NORMAL_HEIGHTS if normal else _EXPONENTIAL_HEIGHTS
+    layers = np.empty(len(out), np.uint64)
+    for i in range(len(out)):
+        out[i], layers[i], state = _layer(state)
+    for i in range(len(out)):
+        out[i] = (2 * out[i] - 1 if normal else out[i]) * widths[layers[i]]
+    for i in range(len(out)):
+        x, layer = out[i], layers[i]
+        while abs(x) >= widths[layer + np.uint64(1)]:
+            uniform, _, state = _layer(state)
+            if layer == 0:
+                beyond = -math.log(uniform) / (_NORMAL_TAIL if normal else 1.0)
+                uniform, _, state = _layer(state)
+                if not normal or uniform < math.exp(-beyond * beyond / 2):
+                    x = math.copysign(widths[1] + beyond, x)
+                    break
+                continue
+            low, high = heights[layer], heights[layer + np.uint64(1)]
+            if low + uniform * (high - low) < math.exp(-x * x / 2 if normal else -x):
+                break
+            uniform, layer, state = _layer(state)
+            x = (2 * uniform - 1 if normal else uniform) * widths[layer]
+        out[i] = x
+    return state
 
 
 @kernel
 def _fill_gamma(shape: float, state: np.uint64, out: Floats) -> np.uint64:
     """A shape under 1 is one higher, times a power of a uniform number."""
     mode = shape + (shape < 1) - 1 / 3
-    slope = 1 / math.sqrt(9 * mode)
-    for i in range(len(out)):
-        while True:
-            x, state = _normal(state)
+    slope, squeeze, filled = 1 / math.sqrt(9 * mode), 1 / (108 * mode), 0
+    while filled < len(out):
+        normals = np.empty(len(out) - filled)
+        state = _fill_ziggurat(True, state, normals)
+        for x in normals:
             uniform, _, state = _layer(state)
-            cube = (1 + slope * x) ** 3
-            if cube > 0 and (
-                uniform < 1 - 0.0331 * x**4
-                or math.log(uniform) < x * x / 2 + mode * (1 - cube + math.log(cube))
+            root = 1 + slope * x
+            cube, square = root * root * root, x * x
+            out[np.uint64(filled)] = mode * cube
+            # The first test bounds the second by the remainder of the logarithm's series.
+            if (1 - uniform) * min(root, 1.0) > squeeze * square * square or (
+                root > 0 and math.log(uniform) < square / 2 + mode * (1 - cube + math.log(cube))
             ):
-                break
-        out[i] = mode * cube
-    for i in range(len(out) if shape < 1 else 0):
-        exponential, state = _exponential(state)
-        out[i] *= math.exp(-exponential / shape)
+                filled += 1
+    if shape < 1:
+        exponentials, powers = np.empty(len(out)), np.empty(len(out))
+        state = _fill_ziggurat(False, state, exponentials)
+        fill_term(1 / shape, False, exponentials, powers)
+        for i in range(len(out)):
+            out[i] *= powers[i]
     return state
 
 
@@ -116,16 +118,18 @@ def next_states(
     dimension: float, scale: float, memory: float, states: Floats, seed: np.uint64
 ) -> Floats:
     """(scale / 2) χ²(dimension, 2 memory z / scale) for each z of `states`."""
-    out, state, has_normal = np.empty(len(states)), seed, dimension > 1
-    state = _fill_gamma((dimension - has_normal) / 2, state, out)
-    for i in range(len(states)):
-        noncentrality, squares = 2 * memory / scale * states[i], 0.0
+    result, state, has_normal = np.empty(len(states)), seed, dimension > 1
+    normals, others, arrivals = np.empty(_BLOCK), np.zeros(_BLOCK), np.zeros(_BLOCK)
+    for first in range(0, len(states), _BLOCK):
+        out, before = result[first : first + _BLOCK], states[first : first + _BLOCK]
+        state = _fill_gamma((dimension - has_normal) / 2, state, out)
+        state = _fill_ziggurat(True, state, normals)
         if not has_normal:
-            # The mixture's first Poisson arrival, if there is one, adds two dimensions.
-            arrival, state = _exponential(state)
-            other, state = _normal(state)
-            noncentrality, squares = noncentrality - 2 * arrival, other * other
-        x, state = _normal(state)
-        squares += (x + math.sqrt(max(noncentrality, 0.0))) ** 2
-        out[i] = scale * (out[i] + (noncentrality >= 0) * squares / 2)
-    return out
+            # The Poisson mixture's first arrival, if there is one, adds two dimensions.
+            state = _fill_ziggurat(False, state, arrivals)
+            state = _fill_ziggurat(True, state, others)
+        for i in range(len(out)):
+            noncentrality = 2 * (memory / scale * before[i] - arrivals[i])
+            squares = others[i] ** 2 + (normals[i] + math.sqrt(max(noncentrality, 0.0))) ** 2
+            out[i] = scale * (out[i] + (noncentrality >= 0) * squares / 2)
+    return result
