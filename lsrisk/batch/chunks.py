@@ -78,7 +78,7 @@ def _packed(curve: str, trades: pd.DataFrame, parts: list[Ints]) -> list[Chunk]:
         str(name) for name, kind in trades.dtypes.items() if kind == "str" and name != "trade_id"
     ]
     with ThreadPoolExecutor(_PACKERS) as pool:
-        codes = pool.map(lambda name: pd.Categorical(trades[name]), words)
+        codes = pool.map(pd.Categorical, [trades[name].array for name in words])
         coded = trades.assign(**dict(zip(words, codes, strict=True)))
         return list(pool.map(lambda rows: Chunk.of(curve, coded.take(np.sort(rows))), parts))
 
