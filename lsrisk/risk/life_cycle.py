@@ -32,8 +32,9 @@ def past_exercises(contracts: Contracts, model: Model | None) -> Exercises:
     booked = (book["exercised"] != "").to_numpy() | (contracts.past.past_exercise == "booked")
     taken = _booked(contracts, chances)
     settlement = days.later(chances.trade, chances.effective)
-    # Cash that is due today is no longer an open choice.
+    # Cash that is due today is no longer an open choice, unless every day is such a day.
     is_cash = contracts.in_cash | (contracts.traits.right == Right.REDEEM)
+    is_cash &= ~contracts.rolls & ~contracts.exercise_dates.american
     due_today = is_cash[chances.trade] & (settlement == today)
     asked = ((chances.date < today) | due_today) & ~booked[chances.trade]
     lived = chances.trade[(asked | taken) & (chances.date < today)]

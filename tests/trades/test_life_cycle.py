@@ -168,3 +168,16 @@ def test_a_past_variance_is_that_days_own_calibration():
     [flow] = lsrisk.value(book, now, curves=curves).cashflows.itertuples()
     assert (flow.fixing_source, flow.amount) == ("model", then.model.v)
     assert "r or V as they stood on 2025-06-26" in values(book, now)["error"][0]
+
+
+@pytest.mark.parametrize("start", ["0D", TODAY])
+def test_an_american_that_is_best_exercised_today_is_worth_that(start):
+    terms = {
+        "type": "bond_option",
+        "side": "put",
+        "coupon": 0,
+        "exercise_price": 90,
+        "strike": None,
+    }
+    book = trades(terms, exercise="american", start=start, end="3650D", expiry="1Y")
+    assert values(book, MODEL)["pv"][0] == pytest.approx(0.9 - np.exp(-0.4), abs=1e-14)
