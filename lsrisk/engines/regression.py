@@ -2,7 +2,7 @@
 
 Paths go from date to date in one exact draw, under each step's forward measure. One set of paths
 teaches the rule for exercising, and fresh ones value it, so the value is biased only downwards,
-by what that rule loses. Two discount bonds, stopped with the path, are control variates.
+by what that rule loses. The gains of trading two discount bonds until then are control variates.
 """
 
 import math
@@ -22,9 +22,10 @@ from lsrisk.model.chi import bessel_table, tabulated_log_density
 from lsrisk.model.factor import Factor
 from lsrisk.model.two_factor import FittedModel
 
-_LEARNING, _BATCH = 6, 16  # paths, as multiples of the job's
+_LEARNING, _BATCH = 12, 16  # paths, as multiples of the job's
 _MOST_BATCHES = 16
 _WANTED_ERROR = 1e-4  # batches are added until the standard error is under this
+_PRECISE_UP_TO = 12  # dates, up to which three batches are cheap, and steady the sensitivities
 _POWERS = [(i, k) for i in range(4) for k in range(4 - i)]
 _ORDERS = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
 
@@ -43,7 +44,10 @@ class RegressionEngine:
             simulation = _Simulation(fitted, own, generator)
             rules = simulation.learn(_LEARNING * self.paths)
             batches = [simulation.value(rules, _BATCH * self.paths)]
-            while len(batches) < min(batches[0].variance[0] / _WANTED_ERROR**2, _MOST_BATCHES):
+            wanted = max(
+                batches[0].variance[0] / _WANTED_ERROR**2, 3 * (last - first <= _PRECISE_UP_TO)
+            )
+            while len(batches) < min(wanted, _MOST_BATCHES):
                 batches.append(simulation.value(rules, _BATCH * self.paths))
             mean = Exercised(*(np.mean(column, axis=0) for column in zip(*batches, strict=True)))
             out.value[right], out.law_change[right] = mean.value[0], mean.law_change[0]
@@ -154,14 +158,17 @@ class _Simulation:
         out = Exercised.zeros(self.payoffs, np.array([0, len(rules)]))
         state, alive, discount = self._start(paths), np.arange(paths), np.ones(paths)
         cash, scores, rediscounted = np.zeros((3, paths))
-        stopped = np.empty((len(self.controls), paths))
+        gains, holdings = np.zeros((4, len(self.controls), paths)), np.zeros((4, paths))
+        previous = np.zeros((len(self.controls), paths))
         for date, rule in enumerate(rules):
             rediscounted[alive] -= self.refit[date, 0] + self.refit[date, 1] * state[1]
             before, (state, step) = state[1], self._step(date, state)
             discount *= step
             scores[alive] += self._refit_score(date, before, state[1])
+            bonds = discount * self._bonds(date, state)
+            gains[:, :, alive] += holdings[:, None] * (bonds - previous)
             if date == 0:
-                first_state, first_bonds = state, discount * self._bonds(0, state)
+                first_state, first_bonds = state, bonds
             variables = self._variables(date, state)
             taken = variables[2] > 0
             if rule is not None:
@@ -170,11 +177,20 @@ class _Simulation:
             terms, values = self._terms(date, state[:, taken])
             out.exercised[terms] = (values * discount[taken]).sum(axis=1) / paths
             out.exercised_y[terms] = (values * (discount * state[1])[taken]).sum(axis=1) / paths
-            ends = taken | (date == len(rules) - 1)
-            stopped[:, alive[ends]] = discount[ends] * self._bonds(date, state[:, ends])
-            state, alive, discount = state[:, ~ends], alive[~ends], discount[~ends]
+            # A good hedge grows with how near the option is to paying, and shrinks with its life.
+            near, left = (
+                np.tanh(variables[2] / (variables[2].std() + 1e-150))[~taken],
+                1 - date / len(rules),
+            )
+            holdings = np.array([np.ones(len(near)), near, np.full(len(near), left), near * left])
+            state, alive, discount = state[:, ~taken], alive[~taken], discount[~taken]
+            previous = bonds[:, ~taken]
+            if not len(alive):
+                break
         out.law_change[0] = np.mean((cash - cash.mean()) * scores + cash * rediscounted)
-        out.value[0], out.variance[0] = self._today(cash, first_state, first_bonds, stopped)
+        out.value[0], out.variance[0] = self._today(
+            cash, first_state, first_bonds, gains.reshape(-1, paths)
+        )
         return out
 
     def _bonds(self, date: int, state: Floats) -> Floats:
@@ -183,14 +199,14 @@ class _Simulation:
         return np.exp(-(x.level + y.level)[:, None] - exponent)
 
     def _today(
-        self, cash: Floats, state: Floats, first_bonds: Floats, stopped: Floats
+        self, cash: Floats, state: Floats, first_bonds: Floats, gains: Floats
     ) -> tuple[Floats, float]:
         """Bonds hedge what they can of the cash, with exact derivatives. Likelihood ratios on the
         first step give those of the rest."""
         maturities = np.append(self.payoffs.expiry[0], self.controls)
         x, y = (factor.transform(0.0, maturities).loading for factor in self.factors)
         prices = np.exp(sum(factor.log_bond(maturities) for factor in self.factors))
-        hedges = np.vstack([np.full(len(cash), prices[0]), first_bonds, stopped - first_bonds])
+        hedges = np.vstack([np.full(len(cash), prices[0]), first_bonds, gains])
         amounts = _least_squares(hedges, cash)
         rest = cash - np.einsum("b,bp->p", amounts, hedges)
         of_x, of_y = (

@@ -97,7 +97,10 @@ def test_the_analytic_engine_matches_adaptive_quadrature(seed):
     book = every_type(["1W", "2Y", "9Y"][seed % 3]).iloc[[0, 3, 6, 7]]
     book.loc[[0, 6], ["end", "frequency"]] = "6M"
     claims = claims_of(book, model, np.datetime64(TODAY))
-    expected = [by_adaptive_quadrature(model, claims.take(np.array([i]))) for i in range(4)]
+    expected = [
+        by_adaptive_quadrature(model, claims.take(np.flatnonzero(claims.trade == i)))
+        for i in range(4)
+    ]
     np.testing.assert_allclose(values(book, model)["pv"], expected, rtol=0, atol=5e-9)
 
 
