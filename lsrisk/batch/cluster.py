@@ -3,8 +3,9 @@
 import logging
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
@@ -79,3 +80,12 @@ def _main_module_hidden() -> Iterator[None]:
         yield
     finally:
         main.update(saved)
+
+
+@contextmanager
+def parallel_map(
+    workers: int | None = None, scheduler: str | None = None
+) -> Iterator[Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]]:
+    """Yields a `map` over the cluster, with the results in order."""
+    with connect(workers, scheduler, CPU_COUNT) as client:
+        yield lambda function, items: client.gather(client.map(function, list(items), pure=False))

@@ -1,0 +1,1 @@
+"""Other models to value a book under, as a measure of model risk."""
