@@ -11,8 +11,9 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "run": "batch.runner",
-    "check": "batch.runner",
-    "CheckResult": "batch.runner",
+    "check": "batch.checking",
+    "CheckResult": "batch.checking",
+    "report": "reports.writing",
     "RunResult": "batch.summary",
     "demo": "examples.demo",
     "import_files": "tables.market_store",

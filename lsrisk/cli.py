@@ -2,8 +2,7 @@
 
 import gc
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -11,9 +10,7 @@ import typer
 import lsrisk
 from lsrisk import console
 from lsrisk.batch.launch import prepare_workers
-from lsrisk.errors import InputError, LsriskError
-
-SOME_FAILED, UNUSABLE, BROKE_OFF, INTERRUPTED = 1, 2, 3, 130
+from lsrisk.exits import SOME_FAILED, ending, stop_on_signals
 
 app = typer.Typer(
     add_completion=False,
@@ -23,17 +20,15 @@ app = typer.Typer(
 )
 JobFile = Annotated[str, typer.Argument(metavar="JOB", help="The job file (TOML).")]
 
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local workers. Default: one a core.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDR", help="Use this Dask scheduler.")]
 
-@contextmanager
-def _reported() -> Iterator[None]:
-    try:
-        yield
-    except LsriskError as error:
-        console.show_error(error)
-        raise typer.Exit(UNUSABLE if isinstance(error, InputError) else BROKE_OFF) from None
-    except KeyboardInterrupt:
-        console.say("Interrupted. Dates that had finished are published.")
-        raise typer.Exit(INTERRUPTED) from None
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
 
 
 def _show_version(asked: bool) -> None:
@@ -55,12 +50,12 @@ def options(
 @app.command()
 def demo(folder: Annotated[str, typer.Argument(metavar="[DIR]")] = "lsrisk-demo") -> None:
     """Write example data and jobs into DIR and run them."""
-    with _reported():
+    with ending() as end:
         results = lsrisk.demo(folder, progress=True)
-    for title, result in results.items():
-        console.say(f"\n{title}")
-        console.show_run(result)
-    raise typer.Exit(0 if all(result.ok for result in results.values()) else SOME_FAILED)
+        for title, result in results.items():
+            console.say(f"\n{title}")
+            console.show_run(result)
+        end["exit_status"] = 0 if all(each.ok for each in results.values()) else SOME_FAILED
 
 
 @app.command("import")
@@ -89,7 +84,7 @@ def import_(
     ] = None,
 ) -> None:
     """Merge publishers' files into DIR/curves and DIR/rates."""
-    with _reported():
+    with ending():
         layout = {"kind": kind, "unit": unit, "encoding": encoding, "date_order": date_order}
         console.show_import(lsrisk.import_files(files, into, name, **layout))
 
@@ -97,10 +92,9 @@ def import_(
 @app.command()
 def check(job: JobFile) -> None:
     """List every problem in a job and its inputs, without valuing anything."""
-    with _reported():
-        result = lsrisk.check(job)
-    console.show_check(result)
-    raise typer.Exit(0 if result.ok else SOME_FAILED)
+    with ending() as end:
+        console.show_check(result := lsrisk.check(job))
+        end["exit_status"] = 0 if result.ok else SOME_FAILED
 
 
 @app.command()
@@ -119,36 +113,67 @@ def run(
     engine: Annotated[
         str | None, typer.Option(metavar="E", help="auto, analytic, pde or mc.")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local workers. Default: one a core.")
+    every: Annotated[
+        str | None,
+        typer.Option(metavar="PERIOD", help="Sample a range: day, week, month, quarter or year."),
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDR", help="Use this Dask scheduler.")
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    tls: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Certificates for a tls:// scheduler.")
     ] = None,
+    wait: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long to wait for a scheduler or a worker.")
+    ] = 30.0,
     force: Annotated[
-        bool,
-        typer.Option("--force", help="Compute dates that already have results, as every run does."),
+        bool, typer.Option("--force", help="Compute dates again even if they are up to date.")
     ] = False,
+    log_format: Annotated[
+        LogFormat, typer.Option(help="json is one object a line.")
+    ] = LogFormat.TEXT,
+    summary: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write how the run ended, as JSON.")
+    ] = None,
 ) -> None:
-    """Calibrate each date, value the book and write Parquet."""
-    with _reported():
+    """Calibrate each date, value the book, and write Parquet and a report."""
+    console.use_json_lines(as_json := log_format is LogFormat.JSON)
+    with ending(summary, as_json) as end:
         result = lsrisk.run(
             job,
             date=date,
             from_date=from_date,
             to_date=to_date,
+            every=every,
             output=output,
             engine=engine,
             workers=workers,
             scheduler=scheduler,
+            tls=tls,
+            wait=wait,
             force=force,
-            progress=True,
+            progress=not as_json,
         )
-    console.show_run(result)
-    raise typer.Exit(0 if result.ok else SOME_FAILED)
+        if not as_json:
+            console.show_run(result)
+        end |= result.summary() | {"exit_status": 0 if result.ok else SOME_FAILED}
+
+
+@app.command()
+def report(
+    results: Annotated[str, typer.Argument(metavar="RESULTS", help="A run's output folder.")],
+    output: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Default: RESULTS/report.html. A .xlsx gets a workbook."),
+    ] = None,
+    date: Annotated[str | None, typer.Option(metavar="D", help="Default: the latest.")] = None,
+) -> None:
+    """Write one self-contained HTML page, or a workbook."""
+    with ending():
+        console.show_place("The report is", lsrisk.report(results, output, date=date))
 
 
 def main() -> None:
+    stop_on_signals()
     words = {word.partition("=")[0] for word in sys.argv[2:]}
     if sys.argv[1:2] in (["run"], ["demo"]) and not words & {"--help", "--scheduler"}:
         prepare_workers()

@@ -1,32 +1,89 @@
 """How kernels are compiled and where the machine code is kept."""
 
+import contextlib
+import getpass
 import hashlib
 import os
+import shutil
+import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from filelock import FileLock
+from numba.core.caching import FunctionCache
 from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @cache
+def source_digest(holding: bytes = b"") -> str:
+    """A hash of the package's source files, or of those that hold some text."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        if holding in (source := path.read_bytes()):
+            digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+@cache
 def cache_folder() -> Path:
-    """A folder named after the source of all kernels.
+    """A writable folder named after the source of all kernels.
 
     numba checks only the file that defines a function, so its own cache would serve stale code
     after a change to a kernel that the function calls.
     """
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"@kernel" in source:
-            digest.update(source)
-    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("lsrisk")
-    return Path(root) / f"kernels-{digest.hexdigest()[:16]}"
+    name = f"kernels-{source_digest(b'@kernel')}"
+    wanted = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("lsrisk")) / name
+    with contextlib.suppress(OSError):
+        wanted.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=wanted).close()
+        return wanted
+    # numba will not read a cache that it cannot write, such as an image's.
+    folder = _private_folder() / name
+    with FileLock(f"{folder}.lock"):
+        if not folder.exists():
+            for file in wanted.glob("*/*.nb[ic]"):
+                (folder / file.parent.name).mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, folder / file.parent.name / file.name)
+            folder.mkdir(exist_ok=True)
+    return folder
+
+
+def _private_folder() -> Path:
+    """The cache holds code, so a folder that another user could have filled is not used."""
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    folder = Path(tempfile.gettempdir()) / f"lsrisk-kernels-{user}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if isinstance(user, int) and (status.st_uid != user or status.st_mode & 0o077):
+        return Path(tempfile.mkdtemp(prefix="lsrisk-kernels-"))
+    return folder
+
+
+class _SharedCache(FunctionCache):  # type: ignore[misc]
+    """numba numbers a function's files by reading its index, so two processes that save at once
+    can leave one signature's code under another's name."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            with _lock():
+                return super().load_overload(signature, context)
+        except Exception:  # a damaged entry is compiled again
+            with contextlib.suppress(OSError), _lock():
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError), _lock():  # a full disk costs only time
+            super().save_overload(signature, compiled)
+
+
+def _lock() -> FileLock:
+    return FileLock(cache_folder() / "lock")
 
 
 def kernel(function: Function) -> Function:
@@ -38,8 +95,9 @@ def kernel(function: Function) -> Function:
     users_folder = settings.CACHE_DIR
     settings.CACHE_DIR = str(cache_folder())
     try:
-        compile_ = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-        return cast(Function, compile_(function))
+        compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
+        compiled._cache = _SharedCache(function)
+        return cast(Function, compiled)
     finally:
         settings.CACHE_DIR = users_folder
 

@@ -2,21 +2,53 @@
 
 from __future__ import annotations
 
+import datetime
+import json
+import logging
 import math
 import sys
-from typing import TYPE_CHECKING
-
-from lsrisk.errors import InputError, LsriskError
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from lsrisk.batch.runner import CheckResult
+    from lsrisk.batch.checking import CheckResult
     from lsrisk.batch.summary import RunResult
     from lsrisk.tables.market_store import Imported
 
 _LINES = 10
 _BOOKS = 20
+_USUAL_FIELDS = {*vars(logging.makeLogRecord({})), "message"}
+_as_json = False
+
+
+class _JsonLines(logging.Handler):
+    """One object a line, with the `extra` fields that the caller gave."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        fields = {key: value for key, value in vars(record).items() if key not in _USUAL_FIELDS}
+        log(record.levelname.lower(), record.getMessage(), **{"event": "log", **fields})
+
+
+def use_json_lines(wanted: bool) -> None:
+    """Then nothing else is printed: the libraries' logs and warnings take that form too."""
+    global _as_json
+    _as_json = wanted
+    for name in ("", "distributed", "tornado", "asyncio"):
+        logger = logging.getLogger(name)
+        logger.handlers = [each for each in logger.handlers if not isinstance(each, _JsonLines)]
+        if wanted:
+            logger.handlers, logger.propagate = [_JsonLines()], False
+    logging.getLogger("lsrisk").setLevel(logging.INFO if wanted else logging.NOTSET)
+    logging.captureWarnings(wanted)
+
+
+def log(level: str, message: str, **fields: Any) -> None:
+    from lsrisk.tables.locations import without_password
+
+    now = datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds")
+    line = {"time": now, "level": level, "message": without_password(message), **fields}
+    sys.stderr.write(json.dumps(line, default=str) + "\n")
 
 
 def say(message: str) -> None:
@@ -25,9 +57,12 @@ def say(message: str) -> None:
     print(safe, file=sys.stderr)
 
 
-def show_error(error: LsriskError) -> None:
-    for problem in error.problems if isinstance(error, InputError) else [str(error)]:
-        say(f"error: {problem}")
+def show_problems(problems: list[str]) -> None:
+    for problem in problems:
+        if _as_json:
+            log("error", problem, event="error")
+        else:
+            say(f"error: {problem}")
 
 
 def show_import(imports: list[Imported]) -> None:
@@ -59,27 +94,35 @@ def show_run(result: RunResult) -> None:
     totals = result.totals
     latest = totals[totals["date"] == str(result.dates[-1])]
     trades, dates = _count(int(latest["trades"].sum()), "trade"), _count(len(result.dates), "date")
-    say(f"{trades} on {dates} in {result.seconds:.1f} s. On {result.dates[-1]}:\n")
+    current = f" ({len(result.skipped):,} already up to date)" if result.skipped else ""
+    say(f"{trades} on {dates}{current} in {result.seconds:.1f} s. On {result.dates[-1]}:\n")
     _show_books(latest)
     for status, title in (("fallback", "fell back or in doubt"), ("failed", "failed")):
         rows = result.calibration[result.calibration["status"] == status]
         lines = [f"{row.date:%Y-%m-%d} {row.curve}: {row.message}" for row in rows.itertuples()]
-        _show_list(f"{_count(len(rows), 'calibration')} {title}", lines, len(rows), "calibration")
+        _show_list(
+            f"{_count(len(rows), 'calibration')} {title}", lines, len(rows), "the calibration table"
+        )
     if noted := int(totals["noted"].sum()):
         say(
             f"\n{_count(noted, 'valuation')} with a note on an exercise or a fixing, in column note"
         )
-    failed = int(totals["failed"].sum())
     lines = [
-        f"{row.date:%Y-%m-%d} {row.trade_id}: {row.error}" for row in result.failures.itertuples()
+        f"{date:%Y-%m-%d} {trade if isinstance(trade, str) else table}"
+        + f"{f' in {table}' if isinstance(trade, str) and table != 'valuations' else ''}: {error}"
+        for date, table, trade, error in result.failures.itertuples(index=False)
     ]
-    _show_list(
-        f"{_count(failed, 'valuation')} failed and left out of the totals",
-        lines,
-        failed,
-        "valuations",
-    )
+    title = f"{_count(result.failed, 'failure')}, left out of the totals"
+    _show_list(title, lines, result.failed, "the tables' error columns")
     say(f"\nResults are in {shown(result.output)}")
+    if result.report:
+        say(f"The report is {shown(result.report)}")
+
+
+def show_place(words: str, location: str) -> None:
+    from lsrisk.tables.locations import shown
+
+    say(f"{words} {shown(location)}")
 
 
 def _show_books(totals: pd.DataFrame) -> None:
@@ -97,13 +140,13 @@ def _show_books(totals: pd.DataFrame) -> None:
         say(f"  and {_count(len(totals) - _BOOKS, 'more book')}")
 
 
-def _show_list(title: str, lines: list[str], total: int, table: str) -> None:
+def _show_list(title: str, lines: list[str], total: int, place: str) -> None:
     if total:
         say(f"\n{title}:")
         for line in lines[:_LINES]:
             say(f"  {line}")
         if total > _LINES:
-            say(f"  and {total - _LINES:,} more, in the {table} table")
+            say(f"  and {total - _LINES:,} more, in {place}")
 
 
 def _count(number: int, noun: str) -> str:

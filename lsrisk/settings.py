@@ -60,9 +60,11 @@ def _keys(section: type[BaseModel], prefix: str = "") -> list[str]:
 
 
 def _explain(error: Mapping[str, Any], known: list[str]) -> str:
-    key = ".".join(map(str, error["loc"]))
+    # Tables of a list are counted from 1, as rows are.
+    key = ".".join(str(each + 1 if isinstance(each, int) else each) for each in error["loc"])
     if error["type"] == "extra_forbidden":
         section, _, word = key.rpartition(".")
+        section = re.sub(r"\.\d+$", "", section)
         section = re.sub(r"^curves\.[^.]+", "curves.NAME", section)
         if elsewhere := [each for each in known if each.rpartition(".")[2] == word]:
             return f"unknown key '{key}'; did you mean '{elsewhere[0]}'?"
@@ -72,11 +74,13 @@ def _explain(error: Mapping[str, Any], known: list[str]) -> str:
         return f"{key} is needed"
     if error["type"] == "model_type":
         return f"{key} must be a table: [{key}]"
+    if error["type"] == "list_type" and isinstance(error["input"], Mapping):
+        return f"{key} must be a list of tables: [[{key}]]"
     reason = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if error["type"] == "literal_error":
         choices = error["ctx"]["expected"].split("'")[1::2]
         if meant := nearest(str(error["input"]), choices):
             reason += f"; did you mean '{meant}'?"
-    if isinstance(error["input"], Mapping):
+    if isinstance(error["input"], Mapping | list):
         return f"{key}: {reason}" if key else reason
     return f"{key} = {error['input']!r}: {reason}"

@@ -1,20 +1,25 @@
 """A Dask client: on a local cluster that starts by itself, or on the user's scheduler."""
 
 import logging
+import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 
 from lsrisk.errors import InputError
+from lsrisk.tables.locations import Location, without_password
 
 _LOOPBACK = "127.0.0.1"
-_WAIT_FOR_WORKERS = 120  # seconds
+_CLOSING = 3  # seconds
+# The market goes to the workers once, as the argument of a task.
+_CLIENT_CONFIG = {"distributed.admin.large-graph-warning-threshold": "2GB"}
 _LOCAL_CONFIG = {
     # Parallelism comes from the processes; Dask pins the other thread pools itself.
     "distributed.nanny.pre-spawn-environ.NUMBA_NUM_THREADS": 1,
@@ -30,19 +35,62 @@ _LOCAL_CONFIG = {
 
 
 @contextmanager
-def connect(workers: int | None, scheduler: str | None, tasks: int) -> Iterator[Client]:
-    """By default one local worker a core, but no more than there are `tasks`."""
+def connect(
+    workers: int | None,
+    scheduler: str | None,
+    tasks: int,
+    tls: Location | None = None,
+    wait: float = 30.0,
+) -> Iterator[Client]:
+    """By default one local worker a core, but no more than there are `tasks`. A scheduler has
+    `wait` seconds to answer, and as many again to have a worker."""
     with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_CLIENT_CONFIG))
         if scheduler is None:
             cluster = stack.enter_context(_local_cluster(workers or min(CPU_COUNT, tasks)))
             yield stack.enter_context(Client(cluster, set_as_default=False))
             return
+        name, security = without_password(scheduler), _security(tls, scheduler)
         try:
-            client = stack.enter_context(Client(scheduler, set_as_default=False))
-            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
+            client = Client(scheduler, set_as_default=False, security=security, timeout=wait)
         except (OSError, ValueError, RuntimeError, TypeError) as error:
-            raise InputError(f"the scheduler at {scheduler} cannot be used: {error}") from error
+            cause = without_password(str(error.__cause__ or error))
+            raise InputError(f"the scheduler at {name} cannot be used: {cause}") from None
+        stack.callback(_close, client)
+        try:
+            client.wait_for_workers(1, timeout=wait)
+        except OSError:
+            raise InputError(
+                f"the scheduler at {name} had no worker for {wait:g} seconds"
+            ) from None
         yield client
+
+
+def _close(client: Client) -> None:
+    with suppress(Exception):  # a lost scheduler cannot answer
+        client.close(timeout=_CLOSING)
+
+
+def _security(folder: Location | None, scheduler: str) -> Security | None:
+    """With no folder, Dask's own configuration applies."""
+    if folder is None:
+        return None
+    if not scheduler.startswith("tls://"):
+        raise InputError(
+            f"with certificates the scheduler's address starts with tls://, not {scheduler}"
+        )
+    files = [Path(folder, name) for name in ("ca.pem", "client.pem", "client.key")]
+    if missing := [file for file in files if not os.access(file, os.R_OK)]:
+        raise InputError(
+            *(f"{file}: cannot be read; `lsrisk certificates` makes it" for file in missing)
+        )
+    authority, certificate, key = map(str, files)
+    return Security(
+        require_encryption=True,
+        tls_ca_file=authority,
+        tls_client_cert=certificate,
+        tls_client_key=key,
+    )
 
 
 @contextmanager

@@ -11,15 +11,20 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from lsrisk.batch.chunks import Chunk, split_book
+from lsrisk.batch.context import Context
 from lsrisk.batch.job import CurveSettings, Job
+from lsrisk.batch.plan import valuation_dates
 from lsrisk.calibration.calibrate import Recipe
 from lsrisk.errors import InputError, InputNote, suggestion
 from lsrisk.market.calendars import Calendars
 from lsrisk.market.history import Market
+from lsrisk.risk.hedge_book import are_options, swap_ladder
 from lsrisk.tables.locations import filesystem, is_url, shown
 from lsrisk.tables.market import read_curves, read_holidays, read_rates
 from lsrisk.tables.quotes import on_curves, read_bonds, read_quotes
 from lsrisk.tables.raw import abridged
+from lsrisk.tables.staging import Staging
 from lsrisk.tables.trades import assign_curves, read_trades
 
 NO_CURVE = "model"  # the name under which a model's own curve is reported
@@ -37,6 +42,15 @@ class Inputs:
     recipes: dict[str, Recipe]
     dates: list[datetime.date]
     notes: list[str]
+    instruments: dict[str, pd.DataFrame]
+
+    def chunks(self) -> list[Chunk]:
+        size, calendars = self.job.valuation.chunk_size, self.market.calendars
+        return split_book(self.book, np.datetime64(self.dates[0]), size, calendars)
+
+    def context(self, staging: Staging | None = None) -> Context:
+        staging = staging or Staging(self.job.output.path)
+        return Context(self.job, self.market, staging, self.recipes, self.instruments)
 
 
 def read_inputs(job: Job) -> Inputs:
@@ -59,6 +73,7 @@ def read_inputs(job: Job) -> Inputs:
     quotes = read(read_quotes, job.market.quotes, job.input, calendars)
     bonds = read(read_bonds, job.market.bonds, job.input)
     trades = read(read_trades, job.portfolio.trades, job.input, calendars)
+    hedges = read(read_trades, job.hedge.instruments if job.hedge else None, job.input, calendars)
     read(_check_output, job.output.path)
     named = [
         ("market.curve", job.market.curve, curves),
@@ -73,14 +88,17 @@ def read_inputs(job: Job) -> Inputs:
         if problems or trades is None:
             raise InputError(*problems)
         market = Market(curves or {}, rates or {}, quotes, bonds, calendars)
-        return _assembled(job, market, trades[0], notes + trades[1])
+        notes += trades[1] + (hedges[1] if hedges else [])
+        return _assembled(job, market, trades[0], hedges[0] if hedges else None, notes)
     except InputError as error:
         # Bad rows would not stop a run, but whoever mends the files should see them now.
         rows = [] if trades is None else abridged(trades[0]["error"].dropna().tolist())
         raise InputError(*error.problems, *rows) from None
 
 
-def _assembled(job: Job, market: Market, book: pd.DataFrame, notes: list[str]) -> Inputs:
+def _assembled(
+    job: Job, market: Market, book: pd.DataFrame, hedges: pd.DataFrame | None, notes: list[str]
+) -> Inputs:
     names = list(market.curves or [job.market.curve or NO_CURVE])
     default = job.market.curve or (names[0] if len(names) == 1 else "")
     currencies = {name: own.currency for name, own in job.curves.items() if own.currency}
@@ -103,7 +121,12 @@ def _assembled(job: Job, market: Market, book: pd.DataFrame, notes: list[str]) -
         short_rate = own.short_rate or (job.market.short_rate if name == main else None)
         recipes[name] = Recipe(name, short_rate, own.model or job.model)
     market = replace(market, quotes=quotes, bonds=bonds)
-    return Inputs(job, market, book, recipes, _dates(job, market, used), notes)
+    _check_replays(job, market, used)
+    dates, instruments = (
+        valuation_dates(job, market, used),
+        _instruments(job, hedges, names, default, used),
+    )
+    return Inputs(job, market, book, recipes, dates, notes, instruments)
 
 
 def _check_output(location: str) -> None:
@@ -119,22 +142,35 @@ def _check_output(location: str) -> None:
         raise InputError(f"output.path: {shown(str(existing))} cannot be written")
 
 
-def _dates(job: Job, market: Market, names: list[str]) -> list[datetime.date]:
-    histories = [market.curves[name].dates for name in names if name in market.curves]
-    available: list[datetime.date] = (
-        np.unique(np.concatenate(histories)).tolist() if histories else []
-    )
-    span = f"{', '.join(names)} runs from {available[0]} to {available[-1]}" if available else ""
-    if job.date:
-        dates = sorted(set(job.date))
-        if job.model.needs_curve and not set(dates) & set(available):
-            earlier = [day for day in available[:-1] if day < dates[0] < available[-1]]
-            hint = f"the last before it is {earlier[-1]}" if earlier else span
-            raise InputError(f"there is no curve on {', '.join(map(str, dates))}; {hint}")
-        return dates
-    if job.first or job.last:
-        first, last = job.first or available[0], job.last or available[-1]
-        if dates := [day for day in available if first <= day <= last]:
-            return dates
-        raise InputError(f"there is no curve from {first} to {last}; {span}")
-    return available[-1:]
+def _instruments(
+    job: Job, given: pd.DataFrame | None, names: list[str], default: str, used: list[str]
+) -> dict[str, pd.DataFrame]:
+    """Each curve's hedge instruments. A bad one stops the run: it would change every hedge."""
+    if job.hedge is None:
+        return {}
+    if given is None:
+        rows = dict.fromkeys(used, read_trades(swap_ladder())[0])
+    else:
+        currencies = {name: own.currency for name, own in job.curves.items() if own.currency}
+        given = assign_curves(given, names, default or used[0] * (len(used) == 1), currencies)
+        if problems := given["error"].dropna().tolist():
+            raise InputError(*abridged(problems))
+        rows = {name: given[given["curve"] == name].reset_index(drop=True) for name in used}
+    for name, own in rows.items():
+        if own.empty:
+            raise InputError(f"hedge.instruments: none is on curve {name}, which the book uses")
+        if job.hedge.vega and not are_options(own).any():
+            raise InputError(f"hedge.vega needs an option on curve {name} in hedge.instruments")
+    return rows
+
+
+def _check_replays(job: Job, market: Market, used: list[str]) -> None:
+    problems = [
+        f"stress '{each.title}': {name} has no curve on {day} or in the week before"
+        for each in job.stress
+        for day in filter(None, (each.first, each.last))
+        for name in used
+        if name not in market.curves or market.curves[name].standing_on(np.datetime64(day)) is None
+    ]
+    if problems:
+        raise InputError(*problems)

@@ -7,12 +7,20 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from lsrisk.batch.analytics import (
+    STANDARD_STRESSES,
+    HedgeSettings,
+    Period,
+    PnlSettings,
+    StressSettings,
+    VarSettings,
+    as_date,
+)
 from lsrisk.calibration.settings import ModelSettings
 from lsrisk.engines.settings import ValuationSettings
 from lsrisk.errors import InputError
 from lsrisk.model.curve import Interpolation
 from lsrisk.settings import Section
-from lsrisk.tables import cells
 from lsrisk.tables.locations import Location, absolute, read_bytes, shown
 from lsrisk.tables.raw import Reading
 from lsrisk.tables.reader import decode
@@ -65,6 +73,8 @@ class PortfolioSettings(Section):
 class OutputSettings(Section):
     path: str = Field("results", min_length=1, description="The folder for the result tables.")
     cashflows: bool = Field(True, strict=True, description="Whether that table gets its rows.")
+    report: bool = Field(True, strict=True, description="Whether a run writes report.html.")
+    workbook: bool = Field(False, strict=True, description="Likewise for report.xlsx.")
 
 
 class Job(Section):
@@ -77,6 +87,7 @@ class Job(Section):
     last: datetime.date | None = Field(
         None, alias="to", description="Value every curve date up to this one."
     )
+    every: Period = Field("day", description="In a range, value each period's last curve date.")
     market: MarketSettings = MarketSettings()
     portfolio: PortfolioSettings
     model: ModelSettings = ModelSettings()
@@ -84,18 +95,34 @@ class Job(Section):
     curves: dict[str, CurveSettings] = Field({}, description="Settings by curve.")
     input: Reading = Reading()
     output: OutputSettings = OutputSettings()
+    pnl: PnlSettings | None = None
+    var: VarSettings | None = None
+    stress: list[StressSettings] = Field([], description="Scenarios.")
+    hedge: HedgeSettings | None = None
+
+    @field_validator("stress")
+    @classmethod
+    def _named_once(cls, given: list[StressSettings]) -> list[StressSettings]:
+        scenarios = [each for each in given if each.title]
+        if len(scenarios) < len(given):
+            standard = map(StressSettings.model_validate, STANDARD_STRESSES)
+            scenarios = [*(each for each in standard if each not in scenarios), *scenarios]
+        titles = [each.title for each in scenarios]
+        if twice := [title for title in titles if titles.count(title) > 1]:
+            raise ValueError(f"two scenarios are named '{twice[0]}'")
+        return scenarios
 
     @field_validator(
         "date", mode="before", json_schema_input_type=datetime.date | list[datetime.date]
     )
     @classmethod
     def _one_or_many(cls, value: object) -> list[datetime.date]:
-        return [_date(each) for each in (value if isinstance(value, list | tuple) else [value])]
+        return [as_date(each) for each in (value if isinstance(value, list | tuple) else [value])]
 
     @field_validator("first", "last", mode="before")
     @classmethod
     def _range_end(cls, value: object) -> datetime.date | None:
-        return None if value is None else _date(value)
+        return None if value is None else as_date(value)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -115,16 +142,23 @@ class Job(Section):
             raise ValueError("short_rate names a series, so market.rates is needed")
         return self
 
-
-def _date(value: object) -> datetime.date:
-    return cells.date(value, cells.Spelling())
+    @property
+    def looks_back(self) -> bool:
+        """Whether a date needs the one before: for P&L, or in a backtest to test VaR or hedges."""
+        is_backtest = len(set(self.date)) > 1 or bool(self.first or self.last)
+        return self.pnl is not None or (is_backtest and bool(self.var or self.hedge))
 
 
 def load_job(
-    location: Location, dates: dict[str, Any], output: Location | None, engine: str | None
+    location: Location,
+    dates: dict[str, Any],
+    output: Location | None,
+    engine: str | None,
+    every: str | None = None,
 ) -> Job:
     """The job with every path made absolute. Any of `dates` replaces all of the file's."""
-    return Job.checked(_values(location, dates, output, engine), shown(absolute(location)))
+    values = _values(location, dates, output, engine) | ({"every": every} if every else {})
+    return Job.checked(values, shown(absolute(location)))
 
 
 def salvage_job(location: Location) -> Job | None:
@@ -177,8 +211,9 @@ def _values(
         ("market", "holidays"),
         ("portfolio", "trades"),
         ("output", "path"),
+        ("hedge", "instruments"),
     ):
-        if isinstance(relative := section(key).get(path_key), str) and relative:
+        if key in values and isinstance(relative := section(key).get(path_key), str) and relative:
             section(key)[path_key] = absolute(relative, posixpath.dirname(path))
     if output is not None:
         section("output")["path"] = absolute(output)

@@ -7,7 +7,7 @@ import signal
 # The command handles an interrupt, and then stops its workers.
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 gc.disable()
-for module in ("distributed", "lsrisk.batch.tasks"):
+for module in ("distributed", "lsrisk.batch.graph"):
     importlib.import_module(module)
 importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
 gc.freeze()

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from lsrisk.batch.job import Job
-from lsrisk.tables.schemas import INPUT_TABLES, RESULT_TABLES
+from lsrisk.tables.catalogue import INPUT_TABLES, RESULT_TABLES
 
 
 def schema_files() -> dict[str, str]:

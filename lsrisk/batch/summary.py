@@ -1,23 +1,22 @@
 """What a run reports back: totals and failures, never all the results."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
-from lsrisk.tables.results import read_results
-
-FAILURES_KEPT = 100
-TOTALLED = ["pv", "dv01", "d_r", "d_v", "vega"]
-# Curves are kept apart too, since their currencies may not be known.
-_KEYS = ["date", "book", "curve", "currency"]
+from lsrisk.batch.context import FAILURES_KEPT
+from lsrisk.tables.locations import without_password
+from lsrisk.tables.results import Results
 
 
 @dataclass(frozen=True, eq=False)
 class RunResult:
-    """`totals` has a row for each date, book, curve and currency: the counts `trades`, `failed`
-    and `noted`, and the sums over the trades that did not fail. `failures` holds the first hundred
-    of those that did.
+    """It covers all the job's `dates`, the `skipped` ones too, whose results were current.
+
+    `totals` and `calibration` are those tables' rows. `failed` counts the failures in every table
+    but `calibration`, and `failures` holds the first hundred. `report` is the page, if any.
     """
 
     output: str
@@ -27,23 +26,42 @@ class RunResult:
     failures: pd.DataFrame
     notes: list[str]
     seconds: float
+    failed: int = 0
+    skipped: list[datetime.date] = field(default_factory=list)
+    report: str | None = None
 
     @property
     def ok(self) -> bool:
-        """Whether every trade and every calibration succeeded, with or without a fallback."""
-        return not (self.totals["failed"].any() or (self.calibration["status"] == "failed").any())
+        """Whether every trade, analytic and calibration succeeded, with or without a fallback."""
+        return not (self.failed or (self.calibration["status"] == "failed").any())
 
     def table(self, name: str = "valuations") -> pd.DataFrame:
         """A result table, for this run's dates."""
-        rows = read_results(self.output, name)
-        return rows[rows["date"].isin(pd.to_datetime(self.dates))].reset_index(drop=True)
+        return Results(self.output, self.dates).table(name)
+
+    def summary(self) -> dict[str, Any]:
+        """The outcome in plain values, as `--summary` writes it."""
+        statuses, failures = self.calibration["status"], self.failures.astype({"date": str})
+        return {
+            "output": without_password(self.output),
+            "report": self.report and without_password(self.report),
+            "first_date": str(self.dates[0]),
+            "last_date": str(self.dates[-1]),
+            "dates": len(self.dates),
+            "computed": len(self.dates) - len(self.skipped),
+            "skipped": len(self.skipped),
+            "valuations": int(self.totals["trades"].sum()),
+            "failed": self.failed,
+            "failed_calibrations": int((statuses == "failed").sum()),
+            "fallbacks": int((statuses == "fallback").sum()),
+            "failures": failures.astype(object).where(failures.notna(), None).to_dict("records"),
+            "notes": self.notes,
+            "seconds": round(self.seconds, 3),
+        }
 
 
-def book_totals(valuations: pd.DataFrame) -> pd.DataFrame:
-    failed, noted = valuations["status"] == "failed", valuations["note"].notna()
-    return add_totals([valuations.assign(trades=1, failed=failed * 1, noted=noted * 1)])
-
-
-def add_totals(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    columns = ["trades", "failed", "noted", *TOTALLED]
-    return pd.concat(parts).groupby(_KEYS, as_index=False)[columns].sum(min_count=1)
+def failures_of(results: Results, dates: list[datetime.date]) -> tuple[int, pd.DataFrame]:
+    manifests = [results.manifests[date] for date in dates]
+    rows = [{"date": each["date"], **row} for each in manifests for row in each["failures"]]
+    table = pd.DataFrame(rows[:FAILURES_KEPT], columns=["date", "table", "trade_id", "error"])
+    return sum(each["failed"] for each in manifests), table.astype({"date": "datetime64[ms]"})

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from lsrisk.arrays import Floats
+from lsrisk.arrays import Dates, Floats
 from lsrisk.calibration.cross_section import estimate_cross_section
 from lsrisk.calibration.diagnostics import Diagnostics, diagnose
 from lsrisk.calibration.evidence import Estimate, Evidence
@@ -24,6 +24,7 @@ from lsrisk.errors import CalibrationError
 from lsrisk.market.history import Market
 from lsrisk.model.curve import DiscountCurve
 from lsrisk.model.two_factor import FittedModel, Model
+from lsrisk.risk.key_rates import key_tenors
 from lsrisk.trades.past import MissingFixings, Past, PastExercise
 
 ESTIMATORS: dict[str, Callable[[Evidence], Estimate]] = {
@@ -41,6 +42,7 @@ _ESTIMATOR_FALLBACKS = {
 }
 _NO_CURVE_HORIZON = 100.0
 _MODELS_KEPT = 20_000
+_GARCH_POINTS = 260
 
 
 class Recipe(NamedTuple):
@@ -73,6 +75,7 @@ class Calibration:
     fallbacks: tuple[str, ...]
     diagnostics: Diagnostics
     recipe: Recipe
+    garch_dates: Dates
 
     @property
     def model(self) -> Model:
@@ -139,6 +142,24 @@ class Calibration:
             }
         return row
 
+    def curve_fit(self) -> pd.DataFrame:
+        """At each pillar: the market's zero rate, the model's, and the shift's share of that."""
+        tenors, model = key_tenors(self.fitted), self.model
+        rates = {
+            "market": -self.curve.log_discount(tenors) if self.curve else np.nan,
+            "model": -model.log_discount(tenors),
+            "shift": model.shift.integral(tenors) + self.estimate.parameters.displacement * tenors,
+        }
+        return pd.DataFrame({"tenor": tenors} | {key: log / tenors for key, log in rates.items()})
+
+    def garch_history(self) -> pd.DataFrame:
+        """The GARCH's annual volatility over its sample, at up to 260 evenly spaced points."""
+        garch = self.estimate.garch
+        variance = garch.variance if garch else np.empty(0)
+        kept = np.arange(len(variance))[:: -(1 + len(variance) // _GARCH_POINTS)][::-1]
+        observed = self.garch_dates[kept].astype("datetime64[s]")
+        return pd.DataFrame({"observed": observed, "volatility": np.sqrt(variance[kept])})
+
     def nu(self) -> pd.DataFrame:
         """The pieces of nu(t). The last is shown up to the curve's end, and holds beyond it."""
         starts: Floats = np.append(0.0, self.model.y.knots)
@@ -192,6 +213,7 @@ def _calibrate(evidence: Evidence) -> Calibration:
         tuple(evidence.fallbacks),
         diagnostics,
         Recipe(evidence.name, evidence.short_rate, settings),
+        evidence.garch_dates,
     )
 
 

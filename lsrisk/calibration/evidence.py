@@ -82,6 +82,7 @@ class Evidence:
         self._for_quotes = Market(market.curves, calendars=market.calendars)
         self.fit: str = settings.fit
         self.fallbacks: list[str] = []
+        self.garch_dates: Dates = np.empty(0, "datetime64[D]")
 
     def weaken_fit(self, reason: str) -> None:
         """Move on to the next fit, or raise CalibrationError if there is none."""
@@ -153,7 +154,7 @@ class Evidence:
         self.require_history(history.dates)
         skipped = np.diff(history.rates) - regular_changes(history.dates, history.rates)
         joined = history.rates + np.append(np.cumsum(skipped[::-1])[::-1], 0.0)
-        wanted = self.settings.garch
+        wanted, self.garch_dates = self.settings.garch, history.dates
         for model in dict.fromkeys((wanted, *GARCH_MODELS)):
             fit = fit_garch(joined, periods_per_year(history.dates), model)
             if fit.converged:

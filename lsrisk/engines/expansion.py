@@ -38,8 +38,9 @@ def expand(model: Model, claims: Claims) -> Expansion:
         own, optional = model.payoff_shift, claims.optional
         to_market = shift - own.integral(times)
         log_discount -= optional * (to_market[at_payment] - to_market[at_expiry])
-        leg_shift = np.where(optional[claim], own.integral(maturity - expiry), leg_shift)
-        shift_rate = np.where(optional[claim][rate], own.level, shift_rate)
+        own_shift = own.integral(maturity) - own.integral(expiry)
+        leg_shift = np.where(optional[claim], own_shift, leg_shift)
+        shift_rate = np.where(optional[claim][rate], own.rate(expiry[rate]), shift_rate)
 
     x, y = model.x.transform(expiry, maturity), model.y.transform(expiry, maturity)
     level = x.level + y.level + leg_shift

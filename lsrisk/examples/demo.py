@@ -16,7 +16,10 @@ from lsrisk.tables.schemas import CURVES, RATES
 _JOBS = {
     "strips-1992.toml": "The 1993 paper's method on its STRIP prices and the real bill history",
     "overnight.toml": "An overnight run with default settings, on a synthetic curve history",
+    "hedge.toml": "A hedging report with P&L, VaR and stress, on the same",
+    "backtest.toml": "A quarter's daily backtest of P&L, VaR and hedges, on the same",
 }
+_TRADES = ("trades.csv", "options.csv", "hedges.csv")
 _DATA = {
     "data/1992/curves/strips.parquet": (CURVES, strip_curve),
     "data/1992/rates/bills.parquet": (RATES, bill_history),
@@ -33,7 +36,7 @@ def demo(folder: Location = "lsrisk-demo", *, progress: bool = False) -> dict[st
     kept = []
     try:
         target.mkdir(parents=True, exist_ok=True)
-        for name in (*_JOBS, "trades.csv"):
+        for name in (*_JOBS, *_TRADES):
             if not (target / name).exists():
                 shutil.copyfile(templates / name, target / name)
             elif (target / name).read_bytes() != (templates / name).read_bytes():

@@ -1,6 +1,7 @@
 """Histories of curves and rates, and the part of them that was known on a date."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -87,6 +88,17 @@ class CurveHistory:
         slope = (np.log(self.discount_factors[upper]) - low_log) / (self.tenors[upper] - low_tenor)
         return RateHistory(self.dates, -(low_log + slope * (tenor - low_tenor)) / tenor)
 
+    def last(self, count: int) -> "CurveHistory":
+        return self._between(max(len(self.dates) - count, 0), len(self.dates))
+
+    def changes(self, tenors: Floats) -> Floats:
+        """In the zero rates from each date to the next, a column a tenor. Past the last tenor
+        that both dates reach the curve moves in parallel: extrapolation is no evidence."""
+        changes = np.diff([self.zero_rates(tenor).rates for tenor in tenors]).T
+        reach = 1.02 * np.minimum(self.longest_tenors[1:], self.longest_tenors[:-1])
+        last = np.maximum(np.searchsorted(tenors, reach, "right") - 1, 0)
+        return np.take_along_axis(changes, np.minimum(np.arange(len(tenors)), last[:, None]), 1)
+
     @property
     def longest_tenors(self) -> Floats:
         return self.tenors[self.offsets[1:] - 1]
@@ -100,11 +112,17 @@ class Market:
     bonds: pd.DataFrame | None = None
     calendars: Calendars = field(default_factory=Calendars)
 
+    def series(self, name: str) -> RateHistory | None:
+        """Case and punctuation in its name do not matter."""
+        return self.rates.get(name) or self._by_letters.get(_letters(name))
+
+    @cached_property
+    def _by_letters(self) -> dict[str, RateHistory]:
+        return {_letters(name): history for name, history in self.rates.items()}
+
     def fixings(self, series: str, dates: Dates) -> Floats:
-        """The series on exactly these dates, and NaN where it has no value. Case and
-        punctuation in its name do not matter."""
-        by_letters = {_letters(name): history for name, history in self.rates.items()}
-        history = self.rates.get(series) or by_letters.get(_letters(series))
+        """The series on exactly these dates, and NaN where it has no value."""
+        history = self.series(series)
         if history is None:
             return np.full(len(dates), np.nan)
         nearest = np.minimum(np.searchsorted(history.dates, dates), len(history.dates) - 1)

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from lsrisk.arrays import Floats, Ints
-from lsrisk.model.curve import locate
+from lsrisk.arrays import Floats, Ints, offsets_of, owners, sum_by
+from lsrisk.model.curve import Discounting, locate
 
 _COUPON_PERIOD = 0.5
 # A fixed count makes each date's result independent of the dates bootstrapped with it.
@@ -78,6 +78,23 @@ def bootstrap_on_spline(tenors: Floats, par_yields: Floats, start: Floats) -> Fl
             error = values.sum(axis=1) - 1
             logs = logs - np.linalg.solve(np.einsum("bt,tp->bp", values, weights), error)
     return np.exp(logs) if np.abs(error).max() < 1e-12 else np.full(len(logs), np.nan)
+
+
+def par_slopes(curve: Discounting, tenors: Floats) -> Floats:
+    """Row i holds par yield i's derivatives in each tenor's zero rate, spread log-linearly."""
+    schedules = [_coupon_times(tenor) for tenor in tenors]
+    offsets, times = offsets_of(list(map(len, schedules))), np.concatenate(schedules)
+    bond, last, count = owners(offsets), offsets[1:] - 1, len(tenors)
+    discount = np.exp(curve.log_discount(times))
+    coupons = np.minimum(times, _COUPON_PERIOD) * discount
+    annuity = sum_by(bond, coupons, count)
+    values = ((1 - discount[last]) / annuity)[bond] * coupons
+    values[last] += discount[last]
+    segment, elapsed, length = locate(tenors, times)
+    by_edge = np.zeros((count, count + 1))
+    np.add.at(by_edge, (bond, segment), values * (1 - elapsed / length))
+    np.add.at(by_edge, (bond, segment + 1), values * elapsed / length)
+    return by_edge[:, 1:] * tenors / annuity[:, None]
 
 
 def bill_yield(discount_rate: Floats, days: int) -> Floats:

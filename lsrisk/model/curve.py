@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal, Protocol, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,10 @@ from scipy.interpolate import CubicSpline
 from lsrisk.arrays import Floats, Ints, floats
 
 Interpolation = Literal["log_linear", "log_cubic"]
+
+
+class Discounting(Protocol):
+    def log_discount(self, time: ArrayLike) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)

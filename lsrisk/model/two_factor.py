@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,6 +52,14 @@ def state_jacobian(alpha: float, beta: float) -> Floats:
     return np.array([[beta / alpha, -1 / alpha], [-alpha / beta, 1 / beta]]) / (beta - alpha)
 
 
+class Shift(Protocol):
+    """A deterministic addition to the short rate."""
+
+    def integral(self, time: Floats) -> Floats: ...
+
+    def rate(self, time: Floats) -> Floats: ...
+
+
 @dataclass(frozen=True, eq=False)
 class CurveShift:
     """The shift that takes the bonds of `factors` onto `curve` at every maturity.
@@ -98,8 +106,8 @@ class Model:
 
     x: Factor
     y: Factor
-    shift: CurveShift | ConstantShift
-    payoff_shift: ConstantShift | None = None
+    shift: Shift
+    payoff_shift: Shift | None = None
 
     @classmethod
     def from_parameters(cls, parameters: Parameters) -> "Model":
@@ -148,6 +156,11 @@ class Model:
         """Today's price of a discount bond."""
         return np.exp(self.log_discount(maturity))
 
+    def forward_rate(self, time: ArrayLike) -> Floats:
+        """Today's instantaneous forward rate."""
+        own = (factor.weight * factor.forward_law(time).mean for factor in (self.x, self.y))
+        return self.shift.rate(floats(time)) + sum(own)
+
     def yield_volatility(self, horizon: float, tenors: ArrayLike) -> Floats:
         """The annual normal volatility of zero yields, from today to `horizon`."""
         lives = floats(tenors)
@@ -173,3 +186,8 @@ class FittedModel(NamedTuple):
     lower: Model
     higher: Model
     v_difference: float
+
+    @classmethod
+    def held(cls, model: Model) -> "FittedModel":
+        """For values alone: with nothing to fit again, vega is zero and costs nothing."""
+        return cls(model, None, model, model, 1.0)

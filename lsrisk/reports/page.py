@@ -16,6 +16,8 @@ import pandas as pd
 from lsrisk import __version__
 from lsrisk.reports.charts import Chart
 
+SIGNATURE = b'<meta name="generator" content="lsrisk">'
+
 
 @dataclass(frozen=True, eq=False)
 class Table:

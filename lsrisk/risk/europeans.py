@@ -27,7 +27,7 @@ _BLOCK = 100_000  # terms laid out at a time; few enough to stay in the processo
 def claim_values(engine: Engine, model: Model, claims: Claims, trades: int) -> Floats:
     """Values alone, by trade."""
     strikes = Strikes.unshared(trades)
-    totals, held = Totals.zeros(strikes, STANDARD_TENORS), FittedModel(model, None, model, model, 1)
+    totals, held = Totals.zeros(strikes, STANDARD_TENORS), FittedModel.held(model)
     add_europeans(engine, held, claims, strikes, STANDARD_TENORS, totals)
     return totals.figures[:, 0]
 

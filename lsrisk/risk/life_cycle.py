@@ -13,7 +13,7 @@ from lsrisk.model.two_factor import FittedModel, Model
 from lsrisk.risk.early_exercise import early_choices
 from lsrisk.trades.exercise_dates import Chances
 from lsrisk.trades.instruments import Right
-from lsrisk.trades.live import SEASONED_ATM, Contracts, Exercises, live_book
+from lsrisk.trades.live import ROLLED_ON, SEASONED_ATM, Contracts, Exercises, live_book
 from lsrisk.trades.past import Decision
 from lsrisk.trades.resolve import ResolvedBook, resolve
 from lsrisk.trades.schedule import dates_of
@@ -26,21 +26,11 @@ def past_exercises(contracts: Contracts, model: Model | None) -> Exercises:
 
     With no `model` for today nothing is decided, and only what is missing is reported.
     """
-    book, today, days = contracts.book, contracts.today, contracts.schedules.days
-    exercises = Exercises.none(len(book))
-    chances = _chances_that_matter(contracts)
-    booked = (book["exercised"] != "").to_numpy() | (contracts.past.past_exercise == "booked")
+    exercises, chances = Exercises.none(len(contracts.book)), _chances_that_matter(contracts)
     taken = _booked(contracts, chances)
-    settlement = days.later(chances.trade, chances.effective)
-    # Cash that is due today is no longer an open choice, unless every day is such a day.
-    is_cash = contracts.in_cash | (contracts.traits.right == Right.REDEEM)
-    is_cash &= ~contracts.rolls & ~contracts.exercise_dates.american
-    due_today = is_cash[chances.trade] & (settlement == today)
-    asked = ((chances.date < today) | due_today) & ~booked[chances.trade]
-    lived = chances.trade[(asked | taken) & (chances.date < today)]
-    contracts.fail(lived[book["atm"].to_numpy()[lived]].tolist(), SEASONED_ATM)
     exercises.effective[chances.trade[taken]] = chances.effective[taken]
-    asked |= taken & contracts.in_cash[chances.trade] & (settlement >= today)
+    asked, stays_open = _to_decide(contracts, chances, taken), _stays_open(contracts)
+    exercises.by_model[chances.trade[asked & (chances.date == contracts.today)]] = True
 
     unseen: dict[int, np.datetime64] = {}
     order = np.flatnonzero(asked)[np.argsort(chances.date[asked], kind="stable")]
@@ -52,26 +42,44 @@ def past_exercises(contracts: Contracts, model: Model | None) -> Exercises:
         if not len(rows):
             continue
         date, trades = chances.date[rows[0]], chances.trade[rows]
-        try:
-            decisions = _decisions(contracts, trades, date, model)
-        except CalibrationError as error:
-            contracts.fail(
-                trades.tolist(), f"its exercise on {date} is unknown: {error}; {_REMEDY}"
-            )
-            continue
+        decisions = _decisions(contracts, trades, date, model)
         for row, trade, decision in zip(rows, trades.tolist(), decisions, strict=True):
             if decision is None and taken[row]:
                 contracts.fail([trade], f"its settlement needs the curve of {date}")
             elif decision is None:
                 unseen[trade] = date
+            elif decision.problem:
+                reason = f"its exercise on {date} is unknown: {decision.problem}; {_REMEDY}"
+                contracts.fail([trade], reason)
             elif decision.exercised or taken[row]:
                 exercises.effective[trade] = chances.effective[row]
                 exercises.cash[trade] = decision.cash
+                exercises.late[trade] = stays_open[trade] and not taken[row]
                 taken[row] = True
     for trade, date in zip(chances.trade[taken].tolist(), chances.date[taken], strict=True):
         contracts.note(trade, f"exercised on {date}")
     _report_unseen(contracts, unseen, exercises)
     return exercises
+
+
+def _stays_open(contracts: Contracts) -> Bools:
+    """Cash that is due today is no longer an open choice, unless every day is such a day."""
+    rolled = contracts.book.get(ROLLED_ON)
+    was_rolling = False if rolled is None else (rolled == contracts.after).to_numpy()
+    return contracts.rolls | contracts.exercise_dates.american | was_rolling
+
+
+def _to_decide(contracts: Contracts, chances: Chances, taken: Bools) -> Bools:
+    """The chances whose outcome or settlement must be worked out."""
+    book, today, trade = contracts.book, contracts.today, chances.trade
+    booked = (book["exercised"] != "").to_numpy() | (contracts.past.past_exercise == "booked")
+    settlement = contracts.schedules.days.later(trade, chances.effective)
+    is_cash = contracts.in_cash | (contracts.traits.right == Right.REDEEM)
+    due_today = (is_cash & ~_stays_open(contracts))[trade] & (settlement == today)
+    asked = ((chances.date < today) | due_today) & ~booked[trade]
+    lived = trade[(asked | taken) & (chances.date < today)]
+    contracts.fail(lived[book["atm"].to_numpy()[lived]].tolist(), SEASONED_ATM)
+    return asked | (taken & contracts.in_cash[trade] & (settlement >= contracts.after))
 
 
 def _chances_that_matter(contracts: Contracts) -> Chances:
@@ -82,7 +90,9 @@ def _chances_that_matter(contracts: Contracts) -> Chances:
         every, days.adjust(every, contracts.schedules.end), book["payment_lag"].to_numpy()
     )
     horizon = np.where(contracts.in_cash, days.later(every, dates.last), last_paid)
-    wanted = contracts.usable & (horizon >= today) & (contracts.traits.right != Right.NONE)
+    wanted = (
+        contracts.usable & (horizon >= contracts.after) & (contracts.traits.right != Right.NONE)
+    )
     chances = dates.up_to(today, wanted)
     # A chance from before the trade was done was somebody else's.
     since = np.where(contracts.rolls, today, dates_of(book, "trade_date"))
@@ -117,7 +127,7 @@ def _report_unseen(
         is_open = last_chance[trade] > date or not np.isnat(exercises.effective[trade])
         if is_open or contracts.traits.right[trade] == Right.REDEEM:
             contracts.note(trade, f"taken as not exercised up to {date}, when there was no curve")
-        elif contracts.schedules.end[trade] > contracts.today:
+        elif contracts.schedules.end[trade] > contracts.after:
             contracts.fail([trade], f"there is no curve on {date}, when it expired; {_REMEDY}")
 
 
@@ -129,7 +139,10 @@ def _decisions(
     keys = [(name, date) for name in contracts.book["trade_id"].to_numpy()[trades]]
     known = {} if is_today else past.decisions
     if new := [i for i, key in enumerate(keys) if key not in known]:
-        curve = None if is_today else past.curve_on(date)
+        try:
+            curve = None if is_today else past.curve_on(date)
+        except CalibrationError as error:
+            return [Decision(False, problem=str(error))] * len(keys)
         if curve is None and not is_today:
             return [None] * len(keys)
         if model is None:
@@ -147,24 +160,28 @@ def _decide(
 ) -> list[Decision]:
     contracts = Contracts(book, date, todays.past)
     live = live_book(contracts)
-    if contracts.errors:
-        raise CalibrationError(next(iter(contracts.errors.values())))
     chances, resolved = live.options.chances, resolve(live, on_curve)
-    first = np.unique(chances.trade, return_index=True)[1]
-    gain = resolved.exercise_value[first]
-    exercised, has_later = gain > 0, np.bincount(chances.trade) > 1
-    if (exercised & has_later).any():
-        model = on_curve if is_today else todays.past.model_on(date)
-        exercised &= ~has_later | ~_holds_on(resolve(live, model), model, len(book))
-    cash = gain / on_curve.discount(resolved.held.time(chances.effective[first]))
-    return [Decision(*each) for each in zip(exercised.tolist(), cash.tolist(), strict=True)]
+    trades, first = np.unique(chances.trade, return_index=True)
+    gain, cash = np.zeros((2, len(book)))
+    gain[trades] = resolved.exercise_value[first]
+    cash[trades] = gain[trades] / on_curve.discount(resolved.held.time(chances.effective[first]))
+    exercised, problems = gain > 0, contracts.errors
+    in_doubt = exercised & (np.bincount(chances.trade, minlength=len(book)) > 1)
+    if in_doubt.any():
+        try:
+            model = on_curve if is_today else todays.past.model_on(date)
+            holds_on, unresolved = _holds_on(resolve(live, model), model, len(book))
+            exercised &= ~(in_doubt & holds_on)
+            problems |= {trade: why for trade, why in unresolved.items() if in_doubt[trade]}
+        except CalibrationError as error:
+            problems |= dict.fromkeys(np.flatnonzero(in_doubt).tolist(), str(error))
+    return [
+        Decision(bool(exercised[trade]), float(cash[trade]), problems.get(trade, ""))
+        for trade in range(len(book))
+    ]
 
 
-def _holds_on(book: ResolvedBook, model: Model, trades: int) -> Bools:
+def _holds_on(book: ResolvedBook, model: Model, trades: int) -> tuple[Bools, dict[int, str]]:
     # By the PDE whatever the job's engine: what a holder did cannot depend on that.
-    [(holding, _)] = early_choices(
-        RollbackEngine(), FittedModel(model, None, model, model, 1.0), book.rights
-    )
-    if holding.errors:
-        raise CalibrationError(next(iter(holding.errors.values())))
-    return sum_by(holding.trade, np.abs(holding.value[:, 0]), trades) > 0
+    [(holding, _)] = early_choices(RollbackEngine(), FittedModel.held(model), book.rights)
+    return sum_by(holding.trade, np.abs(holding.value[:, 0]), trades) > 0, holding.errors

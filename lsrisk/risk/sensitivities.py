@@ -11,12 +11,11 @@ from lsrisk.model.claims import Claims, Strikes
 from lsrisk.model.two_factor import FittedModel, Model, state_jacobian
 from lsrisk.risk.early_exercise import early_choices
 from lsrisk.risk.europeans import add_europeans
-from lsrisk.risk.key_rates import STANDARD_TENORS, Holdings, edge_exposures, key_rate_dv01
+from lsrisk.risk.key_rates import Holdings, edge_exposures, key_rate_dv01, key_tenors
 from lsrisk.risk.overnight import compounded_part
 from lsrisk.risk.par_yield import par_yield_part
 from lsrisk.risk.part import Part
 from lsrisk.risk.totals import CHANGE, OPTIONS, VARIANCE, Totals
-from lsrisk.trades.instruments import Leg
 from lsrisk.trades.resolve import ResolvedBook
 
 FIGURES = ("pv", "std_error", "d_r", "d_v", "d_rr", "d_rv", "d_vv", "vega", "dv01")
@@ -48,7 +47,7 @@ def sensitivities(
     engines: Engines, fitted: FittedModel, book: ResolvedBook, strikes: Strikes, by_flow: bool
 ) -> Sensitivities:
     held, members = book.held, len(strikes.extra)
-    tenors = STANDARD_TENORS if fitted.curve is None else fitted.curve.tenors
+    tenors = key_tenors(fitted)
     lagged = held.due != held.flows.payment
     offsets = offsets_of(np.bincount(held.flows.trade, minlength=len(book.strike)))
     totals = Totals.zeros(strikes, tenors, offsets if by_flow or lagged.any() else None)
@@ -117,9 +116,7 @@ def _flow_values(
     held, flows = book.held, book.held.flows
     own, flow = gather(offsets, owners(strikes.offsets))
     member, discount, optional = owners(own), held.discount[flow], book.optional[flow]
-    rate = book.paid_rate[flow] + held.rate_slope[flow] * strikes.extra[member]
-    least = np.where(flows.of(Leg.CAPLET, Leg.FLOORLET), 0.0, -np.inf)
-    amount = (flows.notional * flows.accrual)[flow] * np.maximum(rate, least[flow])
+    amount = book.amounts(flow, strikes.extra[member])
     value = np.where((flows.payment > held.today)[flow], amount * discount, 0.0)
     return FlowValues(
         member,

@@ -1,26 +1,25 @@
 """A book on one date under one model: its rows of the result tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from lsrisk.arrays import Bools, Floats, Ints, gather, offsets_of, owners
+from lsrisk.arrays import Floats, Ints, gather, offsets_of
 from lsrisk.engines.protocol import Engines
 from lsrisk.model.two_factor import FittedModel
-from lsrisk.risk.life_cycle import past_exercises
+from lsrisk.risk.key_rates import in_par_terms
 from lsrisk.risk.normal_vol import normal_vols
-from lsrisk.risk.sensitivities import FIGURES, FlowValues, sensitivities
+from lsrisk.risk.position import Day, Position
+from lsrisk.risk.sensitivities import FIGURES, FlowValues, Sensitivities, sensitivities
 from lsrisk.trades.flows import Source
 from lsrisk.trades.forecast import Forecast
 from lsrisk.trades.instruments import Leg
-from lsrisk.trades.live import Contracts, live_book, placed, traded_by
+from lsrisk.trades.live import traded_by
 from lsrisk.trades.past import Past
-from lsrisk.trades.patterns import patterns_of
-from lsrisk.trades.resolve import resolve
 
 _LABELS = ["date", "trade_id", "book", "curve", "currency"]
 
@@ -33,11 +32,6 @@ class Valuation:
     key_rates: pd.DataFrame
     cashflows: pd.DataFrame
 
-    @staticmethod
-    def join(parts: Sequence["Valuation"]) -> "Valuation":
-        tables = ([getattr(part, table.name) for part in parts] for table in fields(Valuation))
-        return Valuation(*(pd.concat(frames, ignore_index=True) for frames in tables))
-
 
 def value_book(
     book: pd.DataFrame,
@@ -48,34 +42,29 @@ def value_book(
     cashflows: bool = True,
 ) -> Valuation:
     """A trade that was done after `today` has no rows."""
-    book = traded_by(book, today)
-    patterns, strikes, rows = patterns_of(book, today)
-    contracts = Contracts(patterns, today, past)
-    live = live_book(contracts, past_exercises(contracts, fitted.model), engines.refinement)
-    resolved = resolve(live, fitted.model)
+    position = Position(traded_by(book, today), Day(today, fitted, past, engines))
+    return value_position(position, cashflows)[0]
+
+
+def value_position(position: Position, cashflows: bool) -> tuple[Valuation, Sensitivities]:
+    book, contracts, resolved = position.book, position.contracts, position.resolved
+    today, fitted, _, engines = position.day
+    strikes, rows, member = position.strikes, position.rows, position.member
+    pattern, flows, has = position.pattern, resolved.held.flows, position.has
     risk = sensitivities(engines, fitted, resolved, strikes, cashflows)
 
-    member = np.argsort(rows)
-    pattern, flows = owners(strikes.offsets)[member], resolved.held.flows
-
-    def of_trades(remarks: dict[int, str]) -> dict[int, str]:
-        chosen = np.flatnonzero(np.isin(pattern, list(remarks))).tolist()
-        return {trade: remarks[pattern[trade]] for trade in chosen}
-
-    def has(patterns: Ints) -> Bools:
-        return np.bincount(patterns, minlength=len(resolved.strike))[pattern] > 0
-
-    errors = {int(rows[each]): reason for each, reason in risk.errors.items()}
-    errors |= placed(book, of_trades(contracts.reasons))
+    errors = position.errors(risk.errors)
     failed = np.zeros(len(book), bool)
     failed[list(errors)] = True
     valued = ~failed & has(flows.trade[(flows.payment > today) | flows.of(Leg.OPTION)])
-    notes = of_trades({trade: "; ".join(notes) for trade, notes in contracts.notes.items()})
+    notes = position.of_trades(
+        {trade: "; ".join(notes) for trade, notes in contracts.notes.items()}
+    )
     names = [None, engines.european.name, (engines.early or engines.european).name]
     size = np.where(failed, np.nan, book["notional"] * book["position"])
     vols = normal_vols(resolved.optionlets, risk.options, strikes)[member]
     quoted = contracts.traits.of(lambda it: it.has_normal_vol) & (
-        patterns["exercise"] == "european"
+        contracts.book["exercise"] == "european"
     )
     table = _rows(book, today, errors).assign(
         status=_words(["failed", "expired", "ok"], ~failed * 1 + valued),
@@ -93,18 +82,19 @@ def value_book(
     )
 
     ladders = risk.key_rates[member]
-    shown = ladders != 0
+    par = in_par_terms(ladders, fitted)
+    shown = (ladders != 0) | (par != 0)
     shown[:, 0] |= ~shown.any(axis=1)
     trade, tenor = np.nonzero(shown & ~failed[:, None])
-    dv01 = ladders[trade, tenor] * size[trade] + 0.0
-    key_rates = _labels(table, trade).assign(tenor=risk.tenors[tenor], dv01=dv01)
+    dv01, par_dv01 = (each[trade, tenor] * size[trade] + 0.0 for each in (ladders, par))
+    key_rates = _labels(table, trade).assign(tenor=risk.tenors[tenor], dv01=dv01, par_dv01=par_dv01)
     if not cashflows or risk.flows is None:
-        return Valuation(table, key_rates, key_rates[_LABELS][:0])
+        return Valuation(table, key_rates, key_rates[_LABELS][:0]), risk
     offsets = offsets_of(np.bincount(risk.flows.member, minlength=len(book)))
     kept = gather(offsets, member[~failed])[1]
     owner, flow, amount, value = risk.flows
     own = FlowValues(rows[owner[kept]], flow[kept], amount[kept], value[kept])
-    return Valuation(table, key_rates, _cashflows(table, resolved.held, own, size))
+    return Valuation(table, key_rates, _cashflows(table, resolved.held, own, size)), risk
 
 
 def fail_book(book: pd.DataFrame, today: np.datetime64, reason: str) -> Valuation:

@@ -3,14 +3,18 @@
 import os
 import posixpath
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from fsspec.core import url_to_fs
+from fsspec.implementations.local import LocalFileSystem
 
-from lsrisk.errors import InputError
+from lsrisk.errors import InputError, LsriskError
 
 TABLE_SUFFIXES = (".parquet", ".pq", ".csv", ".tsv", ".txt", ".xlsx")
+_OBJECT_STORES = ("s3://", "s3a://", "gs://", "gcs://", "az://", "abfs://", "abfss://")
 
 Location = str | os.PathLike[str]
 
@@ -25,12 +29,15 @@ def absolute(location: Location, base: str | None = None) -> str:
     if is_url(text):
         return text
     if base is not None and is_url(base):
-        return posixpath.join(base, text)
+        scheme, _, folder = base.partition("://")
+        return f"{scheme}://{posixpath.normpath(posixpath.join(folder, text))}"
     return os.path.abspath(Path(base or ".") / Path(text).expanduser())
 
 
-def without_password(url: str) -> str:
-    return re.sub(r"://[^/@]*@", "://", url)
+def without_password(text: str) -> str:
+    """With the user, the password and the query taken out of every URL in it."""
+    text = re.sub(r"://(?:[^/@\s]*|[^/@:\s]*:[^@\s]*)@", "://", text)
+    return re.sub(r"(://[^?\s]*)\?[^\s'\"]*[^\s'\":,]", r"\1", text)
 
 
 def shown(location: str) -> str:
@@ -45,36 +52,64 @@ def filesystem(location: str) -> tuple[Any, str]:
     """The fsspec file system that holds a location, and the path within it."""
     if not is_url(location):
         return url_to_fs("file://")[0], Path(location).absolute().as_posix()
+    if re.match(r"s3a?://[^/@:]*:[^@]*@", location):
+        raise InputError(f"{shown(location)}: give credentials in the environment, not in the URL")
     try:
-        system, path = url_to_fs(location)
+        # Other processes write here too, so a remembered listing would be wrong.
+        options = {"use_listings_cache": False} if is_object_store(location) else {}
+        system, path = url_to_fs(location, **options)
     except (ImportError, ValueError) as error:
-        raise InputError(f"{shown(location)}: {error}") from error
+        raise InputError(f"{shown(location)}: {without_password(str(error))}") from None
     return system, path
+
+
+def is_object_store(location: str) -> bool:
+    """There a file appears whole or not at all, and nothing can be renamed or locked."""
+    return location.startswith(_OBJECT_STORES)
+
+
+def local_path(location: str) -> Path | None:
+    system, path = filesystem(location)
+    return Path(path) if isinstance(system, LocalFileSystem) else None
+
+
+@contextmanager
+def failing_as(kind: type[LsriskError], location: str, action: str) -> Iterator[None]:
+    """Turns whatever the storage raises into one line. Remote ones raise much besides OSError."""
+    try:
+        yield
+    except LsriskError:
+        raise
+    except Exception as error:
+        if is_url(location) or isinstance(error, OSError):
+            cause = without_password(str(getattr(error, "strerror", None) or error))
+            raise kind(f"{shown(location)}: cannot be {action}: {cause}") from None
+        raise
 
 
 def read_bytes(location: str, largest: int) -> bytes:
     system, path = filesystem(location)
-    try:
-        if (system.size(path) or 0) > largest:
-            raise InputError(
-                f"{shown(location)}: it is larger than the limit of {largest >> 20:,} MiB"
-            )
-        with system.open(path, "rb") as file:
-            return bytes(file.read(largest))
-    except FileNotFoundError as error:
-        raise InputError(f"{shown(location)}: no such file") from error
-    except OSError as error:
-        raise InputError(f"{shown(location)}: cannot be read: {error.strerror or error}") from error
+    with failing_as(InputError, location, "read"):
+        try:
+            if (system.size(path) or 0) > largest:
+                raise InputError(
+                    f"{shown(location)}: it is larger than the limit of {largest >> 20:,} MiB"
+                )
+            with system.open(path, "rb") as file:
+                return bytes(file.read(largest))
+        except FileNotFoundError:
+            raise InputError(f"{shown(location)}: no such file") from None
 
 
 def table_files(location: str) -> list[str]:
     """The file itself, or the tables in a folder and below it, less hidden and temporary ones."""
     system, path = filesystem(location)
-    if not system.exists(path):
-        raise InputError(f"{shown(location)}: no such file or folder")
-    if not system.isdir(path):
-        return [location]
-    names = sorted(posixpath.relpath(file, path) for file in system.find(path))
+    with failing_as(InputError, location, "read"):
+        if not system.exists(path):
+            raise InputError(f"{shown(location)}: no such file or folder")
+        if not system.isdir(path):
+            return [location]
+        names = sorted(posixpath.relpath(file, path) for file in system.find(path))
     visible = [name for name in names if not re.search(r"(^|/)[._~]", name)]
     files = [
         f"{location.rstrip('/')}/{name}"

@@ -3,14 +3,17 @@
 import datetime
 import os
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
 
-from lsrisk.errors import InputError
-from lsrisk.tables.locations import Location, absolute, filesystem
+from lsrisk.errors import InputError, StorageError
+from lsrisk.tables.disk_store import locked, remove_partial_files
+from lsrisk.tables.locations import Location, absolute, failing_as, filesystem, local_path
 from lsrisk.tables.market import (
     CURVE_KEYS,
     CURVE_VALUES,
@@ -22,7 +25,8 @@ from lsrisk.tables.market import (
     with_one_spelling,
 )
 from lsrisk.tables.parquet import write_parquet
-from lsrisk.tables.publishers import ImportSettings, read_download
+from lsrisk.tables.publishers import Download, ImportSettings, read_download
+from lsrisk.tables.schema import TableSchema
 from lsrisk.tables.schemas import CURVES, RATES
 
 
@@ -65,7 +69,30 @@ def import_files(
             problems += error.problems
     if problems:
         raise InputError(*problems)
+    root = absolute(into)
+    merged = _merged(downloads, root)  # before the lock, which would be something written
+    disk = local_path(root)
+    with failing_as(StorageError, root, "written"), locked(disk) if disk else nullcontext():
+        if any(_stamp(summary.location) != stamp for _, _, summary, stamp in merged):
+            merged = _merged(downloads, root)
+        for table in (CURVES, RATES) if disk else ():
+            remove_partial_files(Path(str(disk), table.name))
+        for schema, rows, summary, _ in merged:
+            write_parquet(schema, rows, summary.location)
+    return [summary for _, _, summary, _ in merged]
 
+
+def _stamp(location: str) -> object:
+    """Changes when another import replaces the file."""
+    system, path = filesystem(location)
+    with failing_as(InputError, location, "read"):
+        return system.ukey(path) if system.exists(path) else None
+
+
+def _merged(
+    downloads: list[Download], root: str
+) -> list[tuple[TableSchema, pd.DataFrame, Imported, object]]:
+    """Each file's new rows, with the stamp that it had before it was read."""
     merged = []
     for schema, keys, values in ((CURVES, CURVE_KEYS, CURVE_VALUES), (RATES, RATE_KEYS, ["rate"])):
         own = [download for download in downloads if download.table == schema.name]
@@ -78,15 +105,14 @@ def import_files(
         ):
             # Quoting keeps a name inside its folder, and the prefix keeps the file visible.
             file_name = f"{keys[0]}-{quote(str(label), safe='')}.parquet"
-            location = f"{absolute(into)}/{schema.name}/{file_name}"
+            location = f"{root}/{schema.name}/{file_name}"
+            stamp = _stamp(location)
             whole, summary = _merge(schema.name, location, rows, keys, values)
             notes = (
                 n for each in own if label in set(each.rows[keys[0]].unique()) for n in each.notes
             )
-            merged.append((schema, whole, replace(summary, notes=tuple(notes))))
-    for schema, rows, summary in merged:
-        write_parquet(schema, rows, summary.location)
-    return [summary for _, _, summary in merged]
+            merged.append((schema, whole, replace(summary, notes=tuple(notes)), stamp))
+    return merged
 
 
 def _merge(

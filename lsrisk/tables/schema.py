@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -82,13 +82,15 @@ class TableSchema:
             raise InputError(*problems)
         return table
 
-    def to_arrow(self, frame: pd.DataFrame) -> pa.Table:
-        """The frame in this schema. NaN becomes null, as does a column that the frame lacks."""
+    def to_arrow(self, frame: pd.DataFrame, shared: dict[str, Any] | None = None) -> pa.Table:
+        """The frame in this schema, with the `shared` values in every row. NaN becomes null, as
+        does a column that the frame lacks."""
         arrays = {}
-        for column in self.columns:
-            kind = _ARROW[column.type]
-            if column.name in frame and frame[column.name].notna().any():
-                arrays[column.name] = pa.array(frame[column.name], from_pandas=True).cast(kind)
-            else:
-                arrays[column.name] = pa.nulls(len(frame), kind)
+        for name, kind in ((column.name, _ARROW[column.type]) for column in self.columns):
+            arrays[name] = pa.nulls(len(frame), kind)
+            if shared and name in shared:
+                arrays[name] = pa.repeat(pa.scalar(shared[name], kind), len(frame))
+            elif name in frame and len(frame):
+                given = pa.array(frame[name], from_pandas=True)
+                arrays[name] = given.cast(kind) if given.null_count < len(given) else arrays[name]
         return pa.table(arrays, metadata={VERSION_KEY: str(self.format_version)})

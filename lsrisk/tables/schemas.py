@@ -1,7 +1,6 @@
-"""Every table's columns, units and format version. `schemas/` is generated from these."""
+"""The columns, units and format versions of the market, valuation and calibration tables."""
 
 from lsrisk.tables.schema import Column, TableSchema
-from lsrisk.tables.trade_schemas import QUOTES, TRADES
 from lsrisk.trades.flows import Source
 from lsrisk.trades.instruments import Leg
 
@@ -138,6 +137,7 @@ KEY_RATES = TableSchema(
         Column(
             "dv01", "number", "currency per basis point", "For a rise of this pillar's zero rate."
         ),
+        Column("par_dv01", "number", "currency per basis point", "For a rise of its par yield."),
     ),
 )
 CASHFLOWS = TableSchema(
@@ -289,7 +289,29 @@ QUOTE_FITS = TableSchema(
     ),
 )
 
-INPUT_TABLES = (CURVES, RATES, TRADES, QUOTES, BONDS, HOLIDAYS)
-TRADE_RESULTS = (VALUATIONS, KEY_RATES, CASHFLOWS)
-CURVE_RESULTS = (CALIBRATION, NU, VOLATILITIES, QUOTE_FITS)
-RESULT_TABLES = (*TRADE_RESULTS, *CURVE_RESULTS)
+CURVE_FIT = TableSchema(
+    "curve_fit",
+    1,
+    "Continuous zero rates at each pillar.",
+    (
+        _DATE,
+        _CURVE,
+        Column("tenor", "number", "years", "A pillar of the curve."),
+        Column("market", "number", "decimal a year", "Null with no curve."),
+        Column("model", "number", "decimal a year", "With the shift."),
+        Column(
+            "shift", "number", "decimal a year", "What the fit's shift adds to the model's own."
+        ),
+    ),
+)
+GARCH = TableSchema(
+    "garch",
+    1,
+    "The date's GARCH over its sample, at up to 260 evenly spaced observations.",
+    (
+        _DATE,
+        _CURVE,
+        Column("observed", "date", "", "A date of the sample."),
+        Column("volatility", "number", "decimal a root year", "Forecast on it."),
+    ),
+)

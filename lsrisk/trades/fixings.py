@@ -17,15 +17,22 @@ from lsrisk.trades.past import Past
 
 class Fixer:
     """`flows` are the given ones with their fixings. A rate dated today is used if the table has
-    it, and is otherwise still a forecast. `errors` and `notes` are by trade."""
+    it, and is otherwise still a forecast. `errors` and `notes` are by trade, and tell of the
+    flows that are paid `after` a date."""
 
     def __init__(
-        self, flows: Flows, book: pd.DataFrame, traits: Traits, today: np.datetime64, past: Past
+        self,
+        flows: Flows,
+        book: pd.DataFrame,
+        traits: Traits,
+        today: np.datetime64,
+        past: Past,
+        after: np.datetime64,
     ) -> None:
         self.flows = Flows(*(getattr(flows, column.name).copy() for column in fields(flows)))
         self.errors: dict[int, str] = {}
         self.notes: dict[int, str] = {}
-        self._book, self._today, self._past = book, today, past
+        self._book, self._today, self._past, self._after = book, today, past, after
 
         trade, rate = flows.trade, traits.rate[flows.trade]
         daily = flows.floats & (rate == Rate.PERIOD) & book["overnight"].to_numpy()[trade]
@@ -134,8 +141,8 @@ class Fixer:
         return growth
 
     def _by_trade(self, rows: Ints, dates: Dates, chosen: Bools) -> dict[int, str]:
-        """Each trade's chosen dates in words. What was paid today no longer bears on its value."""
-        chosen = chosen & (self.flows.payment[rows] > self._today)
+        """Each trade's chosen dates in words."""
+        chosen = chosen & (self.flows.payment[rows] > self._after)
         if not chosen.any():
             return {}
         pairs = pd.DataFrame({"trade": self.flows.trade[rows[chosen]], "date": dates[chosen]})
@@ -154,7 +161,7 @@ class Fixer:
                 model = self._past.model_on(date)
             except CalibrationError as error:
                 flows.source[day] = Source.MISSING
-                for trade in flows.trade[day[flows.payment[day] > self._today]].tolist():
+                for trade in flows.trade[day[flows.payment[day] > self._after]].tolist():
                     self.errors[trade] = f"it needs r or V as they stood on {date}, but {error}"
                 continue
             short_rate = model.r + model.shift.rate(np.zeros(1))[0]

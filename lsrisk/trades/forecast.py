@@ -45,9 +45,8 @@ class Forecast:
         self.due: Dates = np.where(on_end, flows.open_to, due)
 
         opens = self.time(flows.open_from[self.grows])
-        logs = model.log_discount(
-            np.concatenate([self.time(flows.payment), self.time(self.due), opens])
-        )
+        paid, falls_due = (np.maximum(self.time(d), 0.0) for d in (flows.payment, self.due))
+        logs = model.log_discount(np.concatenate([paid, falls_due, opens]))
         at_payment, at_due, at_opening = np.split(logs, [len(flows), 2 * len(flows)])
         self.discount, self.delay = np.exp(at_payment), np.exp(at_payment - at_due)
         own = at_opening - at_due[self.grows]

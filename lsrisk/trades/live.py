@@ -4,6 +4,7 @@ A book is a data frame with one row a trade, as `tables.terms` builds it. Its `e
 the reason for a row that could not be read; that row's other terms mean nothing.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import pandas as pd
 
 from lsrisk.arrays import Bools, Dates, Floats, Ints
 from lsrisk.market.dates import NO_DATE, model_time
-from lsrisk.model.curve import DiscountCurve
+from lsrisk.model.curve import DiscountCurve, Discounting
 from lsrisk.trades.business_days import BusinessDays
 from lsrisk.trades.exercise_dates import Chances, ExerciseDates
 from lsrisk.trades.fixings import Fixer
@@ -25,18 +26,23 @@ from lsrisk.trades.underlying import Underlyings, underlyings
 
 LONGEST_MATURITY = 100.0
 MOST_PERIODS = 10_000
+ROLLED_ON = "rolled_on"  # a column of `struck` books
 SEASONED_ATM = "it was struck before today, so its strike must be a number, not ATM"
 
 
 class Exercises(NamedTuple):
-    """By trade: when an exercise took effect (NaT if none has), and any cash left to pay."""
+    """By trade: when an exercise took effect (NaT if none has), and any cash left to pay. A `late`
+    one was still valued as open on its own day. `by_model` marks those that today's model decided.
+    """
 
     effective: Dates
     cash: Floats
+    late: Bools
+    by_model: Bools
 
     @classmethod
     def none(cls, trades: int) -> "Exercises":
-        return cls(np.full(trades, NO_DATE), np.zeros(trades))
+        return cls(np.full(trades, NO_DATE), np.zeros(trades), *np.zeros((2, trades), bool))
 
 
 def traded_by(book: pd.DataFrame, today: np.datetime64) -> pd.DataFrame:
@@ -44,11 +50,44 @@ def traded_by(book: pd.DataFrame, today: np.datetime64) -> pd.DataFrame:
     return (book[~later] if later.any() else book).reset_index(drop=True)
 
 
-class Contracts:
-    """A book's whole schedules, and by trade why it cannot be valued or what must be said."""
+def is_restruck(book: pd.DataFrame) -> Bools:
+    """Whether a trade is another contract on every date: its dates or its strike follow the day."""
+    return (_dates_follow(book) | book["atm"] | book["floor_atm"]).to_numpy()
 
-    def __init__(self, book: pd.DataFrame, today: np.datetime64, past: Past) -> None:
+
+def _dates_follow(book: pd.DataFrame) -> "pd.Series[bool]":
+    by_tenor = book["expiry_date"].isna() & (book["expiry_months"] >= 0)
+    return book["trade_date"].isna() & (book["start_date"].isna() | by_tenor)
+
+
+def struck(book: pd.DataFrame, date: np.datetime64, forward: Floats) -> pd.DataFrame:
+    """The contracts that the book stood for on `date`, when ATM was `forward`."""
+    done = book["trade_date"].mask(_dates_follow(book), pd.Timestamp(date))
+    return book.assign(
+        trade_date=done,
+        strike=book["strike"] + np.where(book["atm"], forward, 0.0),
+        floor_strike=book["floor_strike"] + np.where(book["floor_atm"], forward, 0.0),
+        atm=False,
+        floor_atm=False,
+        **{ROLLED_ON: done.where(book["trade_date"].isna() & book["start_date"].isna())},
+    )
+
+
+class Contracts:
+    """A book's whole schedules, and by trade why it cannot be valued or what must be said.
+
+    Payments `after` a date must be known: by default today, and for a P&L the previous date.
+    """
+
+    def __init__(
+        self,
+        book: pd.DataFrame,
+        today: np.datetime64,
+        past: Past,
+        after: np.datetime64 | None = None,
+    ) -> None:
         self.book, self.today, self.past = book, today, past
+        self.after = today if after is None else after
         self.reasons = dict.fromkeys(_rows(book["error"].notna()).tolist(), "")
         self.notes: dict[int, list[str]] = {}
         self.traits = Traits(book["type"])
@@ -120,13 +159,14 @@ def _rows(mask: "Bools | pd.Series[bool]") -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class LiveBook:
-    """`flows` are held and paid today or later. `options` are the rights that are still open.
-    `projections` are today's curves of the trades that project their rates on another."""
+    """`flows` are held and paid today or later, or since an earlier date if the contracts say so.
+    `options` are the rights that are still open. `projections` are today's curves of the trades
+    that project their rates on another."""
 
     contracts: Contracts
     flows: Flows
     options: Underlyings
-    projections: dict[str, DiscountCurve]
+    projections: Mapping[str, Discounting]
 
 
 def live_book(
@@ -137,14 +177,15 @@ def live_book(
     projections = _projections(contracts)
     fixing_days = BusinessDays(book, past.market.calendars, "fixing_calendar")
     whole = leg_flows(contracts.schedules, traits, contracts.periods, contracts.shares)
-    whole = whole.take((whole.payment >= today) & contracts.usable[whole.trade])
+    whole = whole.take((whole.payment >= contracts.after) & contracts.usable[whole.trade])
     flows = Flows.join([*_held(contracts, whole, exercises), _premiums(contracts)])
-    flows = observed(flows.take(flows.payment >= today), book, traits, fixing_days)
+    flows = observed(flows.take(flows.payment >= contracts.after), book, traits, fixing_days)
 
     is_open = contracts.usable & np.isnat(exercises.effective)
     ahead = contracts.exercise_dates.ahead(today, is_open, refinement)
     _refuse_seasoned_atm(contracts, flows, ahead[0][0])
-    fixer = Fixer(flows.take(contracts.usable[flows.trade]), book, traits, today, past)
+    flows = flows.take(contracts.usable[flows.trade])
+    fixer = Fixer(flows, book, traits, today, past, contracts.after)
     for trade, reason in fixer.errors.items():
         contracts.fail([trade], reason)
     for trade, remark in fixer.notes.items():
@@ -167,6 +208,11 @@ def _held(contracts: Contracts, flows: Flows, exercises: Exercises) -> list[Flow
     if not exercised.any():
         return parts
 
+    def settled(trade: Ints, due: Dates) -> Dates:
+        """What was part of the previous date's value is cash of the next."""
+        payment = days.later(trade, due)
+        return payment + (exercises.late[trade] & (payment == contracts.after))
+
     swaps = flows.take(entered[flows.trade] & (flows.end > exercises.effective[flows.trade]))
     begins = np.maximum(swaps.start, exercises.effective[swaps.trade])
     parts.append(cut(swaps, contracts.book, begins, swaps.end))
@@ -174,17 +220,16 @@ def _held(contracts: Contracts, flows: Flows, exercises: Exercises) -> list[Flow
     until = exercises.effective[flows.trade]
     bonds = flows.take(redeemed[flows.trade] & ((flows.start < until) | (flows.end <= until)))
     ends = np.minimum(bonds.end, exercises.effective[bonds.trade])
-    payment = np.where(ends < bonds.end, days.later(bonds.trade, ends), bonds.payment)
+    payment = np.where(ends < bonds.end, settled(bonds.trade, ends), bonds.payment)
     parts.append(replace(cut(bonds, contracts.book, bonds.start, ends), payment=payment))
     trade = _rows(redeemed)
-    price, payment = contracts.redemption(trade, exercises.effective[trade])
-    parts.append(Flows.cash(Leg.PRINCIPAL, trade, exercises.effective[trade], payment, price))
+    due = exercises.effective[trade]
+    price = contracts.redemption(trade, due)[0]
+    parts.append(Flows.cash(Leg.PRINCIPAL, trade, due, settled(trade, due), price))
 
     trade = _rows(exercised & contracts.in_cash)
     due = exercises.effective[trade]
-    parts.append(
-        Flows.cash(Leg.SETTLEMENT, trade, due, days.later(trade, due), exercises.cash[trade])
-    )
+    parts.append(Flows.cash(Leg.SETTLEMENT, trade, due, settled(trade, due), exercises.cash[trade]))
     return parts
 
 
@@ -213,7 +258,7 @@ def _refuse_seasoned_atm(contracts: Contracts, flows: Flows, chances: Chances) -
     """Struck afresh each day, such a trade would not be the one that was done."""
     book, periods = contracts.book, contracts.periods
     live, begun = np.zeros((2, len(book)), bool)
-    live[flows.trade[flows.payment > contracts.today]] = live[chances.trade] = True
+    live[flows.trade[flows.payment > contracts.after]] = live[chances.trade] = True
     begun[periods.trade[periods.start < contracts.today]] = True
     begun |= (book["trade_date"] < contracts.today).to_numpy()
     contracts.fail(

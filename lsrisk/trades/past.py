@@ -16,10 +16,12 @@ PastExercise = Literal["model", "booked"]
 
 
 class Decision(NamedTuple):
-    """Whether an option was exercised on a day, and what it was then worth at settlement."""
+    """Whether an option was exercised on a day, and what it was then worth at settlement. With a
+    `problem`, that is not known."""
 
     exercised: bool
     cash: float = 0.0
+    problem: str = ""
 
 
 @dataclass(frozen=True, eq=False)

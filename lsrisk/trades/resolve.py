@@ -31,7 +31,8 @@ class ResolvedBook:
 
     `held.flows` include one row for each open option. An engine values those that are `optional`,
     and the others accrue at `paid_rate`. `strike` is by trade, and NaN for an ATM one with nothing
-    left. `exercise_value` is today's value of taking each of the live book's chances.
+    left. `exercise_value` is today's value of taking each of the live book's chances. `forward`
+    is each trade's at-the-money strike.
     """
 
     held: Forecast
@@ -44,9 +45,18 @@ class ResolvedBook:
     par_yield: list[ParYieldOption]
     optionlets: Optionlets
     exercise_value: Floats
+    forward: Floats
+
+    def amounts(self, flow: Ints, extra: Floats) -> Floats:
+        """What these flows pay at their known or forward rates, with `extra` on the strike."""
+        flows = self.held.flows
+        rate = self.paid_rate[flow] + self.held.rate_slope[flow] * extra
+        least = np.where(flows.of(Leg.CAPLET, Leg.FLOORLET), 0.0, -np.inf)
+        return (flows.notional * flows.accrual)[flow] * np.maximum(rate, least[flow])
 
 
-def resolve(live: LiveBook, model: Model) -> ResolvedBook:
+def resolve(live: LiveBook, model: Model, forward: Floats | None = None) -> ResolvedBook:
+    """Given a `forward`, ATM means that and not this model's: the contracts stay the same."""
     contracts, options = live.contracts, live.options
     book, today = contracts.book, contracts.today
     opened, first = np.unique(options.chances.trade, return_index=True)
@@ -54,8 +64,9 @@ def resolve(live: LiveBook, model: Model) -> ResolvedBook:
     marks = Flows.cash(Leg.OPTION, opened, due, due, np.ones(len(due)))
     flows = Flows.join([live.flows, replace(marks, fixing_date=options.chances.date[first])])
     held, offered = Forecast(live, flows, model), Forecast(live, options.flows, model)
-    first_chance = np.isin(options.chance, first)
-    forward = _at_the_money(len(book), [(held, flows.payment > today), (offered, first_chance)])
+    if forward is None:
+        first_chance = np.isin(options.chance, first)
+        forward = _at_the_money(len(book), [(held, flows.payment > today), (offered, first_chance)])
     strike = book["strike"].to_numpy() + np.where(book["atm"], forward, 0.0)
     floor = book["floor_strike"].to_numpy() + np.where(book["floor_atm"], forward, 0.0)
     of_flow = np.where(flows.of(Leg.FLOORLET), floor[flows.trade], strike[flows.trade])
@@ -107,6 +118,7 @@ def resolve(live: LiveBook, model: Model) -> ResolvedBook:
         par_yield,
         Optionlets(*(column[order] for column in quoted)),
         scale * exercise_value,
+        forward,
     )
 
 

@@ -24,6 +24,10 @@ class Underlyings:
     chance: Ints
     flows: Flows
 
+    def none(self) -> "Underlyings":
+        no = np.empty(0, np.int64)
+        return Underlyings(self.chances.where(no), no, np.empty(0), no, self.flows.take(no))
+
 
 def underlyings(
     book: pd.DataFrame,

@@ -1,0 +1,64 @@
+"""`check`: every problem in a job and its inputs."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsrisk.batch.inputs import Inputs, read_inputs
+from lsrisk.batch.job import load_job, salvage_job
+from lsrisk.errors import InputError
+from lsrisk.risk.life_cycle import past_exercises
+from lsrisk.tables.locations import Location
+from lsrisk.trades.live import Contracts, live_book, traded_by
+from lsrisk.trades.past import Past
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """`problems` are the trades and dates that would fail; `notes` would not stop anything."""
+
+    trades: int
+    dates: list[datetime.date]
+    problems: list[str]
+    notes: list[str]
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+
+def check(job: Location) -> CheckResult:
+    """Find every problem in a job and its inputs, without valuing anything.
+
+    Raises InputError if there is one that would stop a run; that lists the others too.
+    """
+    try:
+        settings = load_job(job, {}, None, None)
+    except InputError as error:
+        try:
+            if sound := salvage_job(job):
+                raise InputError(*_checked(read_inputs(sound)).problems)
+        except InputError as more:
+            raise InputError(*error.problems, *more.problems) from None
+        raise
+    return _checked(read_inputs(settings))
+
+
+def _checked(inputs: Inputs) -> CheckResult:
+    market, pasts = inputs.market, inputs.context().pasts
+    problems: dict[object, str] = {}
+    for date in inputs.dates:
+        for name, recipe in inputs.recipes.items():
+            if recipe.settings.needs_curve and np.datetime64(date) not in market.curves[name].dates:
+                problems[name, date] = f"{name} has no curve on {date}"
+    for chunk in inputs.chunks():
+        whole, past = chunk.book(), pasts.get(chunk.curve, Past(market))
+        for today in map(np.datetime64, inputs.dates):
+            book = traded_by(whole, today)
+            contracts = Contracts(book, today, past)
+            live_book(contracts, past_exercises(contracts, None))
+            for row, reason in sorted(contracts.errors.items()):
+                place = book["source"][row], book["row"][row]
+                problems.setdefault(place, f"trade {book['trade_id'][row]}: {reason}")
+    return CheckResult(len(inputs.book), inputs.dates, list(problems.values()), inputs.notes)

@@ -1,0 +1,93 @@
+"""A move of the market, as a change of model. P&L, stress, VaR and hedging all use this one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lsrisk.arrays import Floats
+from lsrisk.errors import CalibrationError
+from lsrisk.model.curve import DiscountCurve
+from lsrisk.model.factor import Factor
+from lsrisk.model.two_factor import Model, Shift
+
+_Terms = tuple[tuple[int, DiscountCurve | Model], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _MovedShift:
+    """A shift that also multiplies discount factors by each term's, or for -1 divides them."""
+
+    base: Shift
+    terms: _Terms
+
+    def integral(self, time: Floats) -> Floats:
+        return self.base.integral(time) - sum(
+            sign * curve.log_discount(time) for sign, curve in self.terms
+        )
+
+    def rate(self, time: Floats) -> Floats:
+        return self.base.rate(time) + sum(
+            sign * curve.forward_rate(time) for sign, curve in self.terms
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """`r` and `v` are added with the shift held, so the curve follows them. `variance` then
+    multiplies both factors' variance at every horizon, with the curve held. Last, the zero rates
+    of `curve` are added and those of `less` taken off, with the dynamics held."""
+
+    curve: DiscountCurve | Model | None = None
+    less: DiscountCurve | Model | None = None
+    variance: float = 1.0
+    r: float = 0.0
+    v: float = 0.0
+
+    @property
+    def curves(self) -> _Terms:
+        return tuple((sign, each) for sign, each in ((1, self.curve), (-1, self.less)) if each)
+
+    def apply(self, model: Model) -> Model:
+        """Raises CalibrationError if the model has no such state."""
+        if self.r or self.v:
+            model = model.moved(self.r, self.v)
+            if min(model.x.state, model.y.state) < 0:
+                raise CalibrationError(
+                    f"r = {model.r:.4g} and V = {model.v:.4g} would put V / r outside "
+                    f"alpha = {model.x.weight:.4g} to beta = {model.y.weight:.4g}"
+                )
+        if self.variance != 1:
+            x, y = (
+                replace(each, state=self.variance * each.state, drift=self.variance * each.drift)
+                for each in (model.x, model.y)
+            )
+            model = _on_same_curve(model, x, y)
+        return _shifted(model, self.curves)
+
+
+def part_way(model: Model, other: Model, share: float) -> Model:
+    """The model with its state and every parameter moved towards the other's, on its own curve."""
+
+    def between(own: Factor, far: Factor) -> Factor:
+        knots = np.union1d(own.knots, far.knots)
+        starts = np.append(0.0, knots)
+        near, away = (
+            np.append([f.weight, f.drift, f.state], f.speeds[f.knots.searchsorted(starts, "right")])
+            for f in (own, far)
+        )
+        moved = near + share * (away - near)
+        return Factor(float(moved[0]), float(moved[1]), float(moved[2]), moved[3:].copy(), knots)
+
+    return _on_same_curve(model, between(model.x, other.x), between(model.y, other.y))
+
+
+def _on_same_curve(model: Model, x: Factor, y: Factor) -> Model:
+    changed = replace(model, x=x, y=y)
+    return _shifted(changed, ((1, model), (-1, changed)))
+
+
+def _shifted(model: Model, terms: _Terms) -> Model:
+    if not terms:
+        return model
+    seen = model.payoff_shift and _MovedShift(model.payoff_shift, terms)
+    return replace(model, shift=_MovedShift(model.shift, terms), payoff_shift=seen)

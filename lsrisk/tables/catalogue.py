@@ -1,0 +1,33 @@
+"""Every table, by role. `schemas/` is generated from these."""
+
+from lsrisk.tables import analytic_schemas as analytic
+from lsrisk.tables import schemas as base
+from lsrisk.tables.trade_schemas import QUOTES, TRADES
+
+INPUT_TABLES = (base.CURVES, base.RATES, TRADES, QUOTES, base.BONDS, base.HOLIDAYS)
+CURVE_RESULTS = (
+    base.CALIBRATION,
+    base.NU,
+    base.VOLATILITIES,
+    base.QUOTE_FITS,
+    base.CURVE_FIT,
+    base.GARCH,
+)
+EVERY_RUN = (base.VALUATIONS, base.KEY_RATES, base.CASHFLOWS, analytic.TOTALS, *CURVE_RESULTS)
+# Worked out again from all the stored dates after each run.
+DERIVED = (analytic.VAR_TESTS,)
+RESULT_TABLES = (
+    *EVERY_RUN,
+    analytic.PNL,
+    analytic.BOOK_PNL,
+    analytic.STRESS,
+    analytic.BOOK_STRESS,
+    analytic.VAR,
+    analytic.VAR_CONTRIBUTIONS,
+    analytic.VAR_BACKTEST,
+    analytic.HEDGES,
+    analytic.HEDGE_RISK,
+    analytic.HEDGE_PNL,
+    *DERIVED,
+)
+RESULTS_BY_NAME = {schema.name: schema for schema in RESULT_TABLES}
