@@ -11,6 +11,13 @@ Dates = NDArray[np.datetime64]
 
 def floats(values: ArrayLike) -> Floats:
     """A writable, contiguous float array: numba compiles a kernel again for any other kind."""
+    if (
+        type(values) is np.ndarray
+        and values.ndim
+        and values.dtype == np.float64
+        and values.flags.carray
+    ):
+        return values
     return np.require(np.atleast_1d(values), np.float64, ["C", "W"])
 
 

@@ -92,6 +92,8 @@ class Output:
         self.add(Output([], [Failure(table, None, error)], 1))
 
     def fail_trades(self, table: str, rows: pd.DataFrame) -> None:
+        if not rows["error"].notna().any():
+            return
         failed = rows.loc[rows["error"].notna(), ["trade_id", "error"]]
         listed = failed.head(FAILURES_KEPT).itertuples(index=False)
         self.add(Output([], [Failure(table, *each) for each in listed], len(failed)))

@@ -34,9 +34,9 @@ class DiscountCurve:
         tenors, factors = floats(self.tenors), floats(self.discount_factors)
         if not len(tenors) or tenors.shape != factors.shape:
             raise ValueError("a curve needs one discount factor for each tenor, and at least one")
-        if not np.all(np.diff(tenors, prepend=0.0) > 0):
+        if not (tenors[0] > 0 and (tenors[1:] > tenors[:-1]).all()):
             raise ValueError("a curve's tenors must be positive and increasing")
-        if not np.all((factors > 0) & np.isfinite(factors)):
+        if not ((factors > 0) & (factors < np.inf)).all():
             raise ValueError("a curve's discount factors must be positive and finite")
         if self.interpolation not in get_args(Interpolation):
             raise ValueError(f"interpolation must be one of {', '.join(get_args(Interpolation))}")
@@ -59,7 +59,8 @@ class DiscountCurve:
             inside = np.minimum(times, self.tenors[-1])
             return self._spline(inside) + self._spline(self.tenors[-1], 1) * (times - inside)
         segment, elapsed, length = locate(self.tenors, times)
-        return self._logs[segment] + np.diff(self._logs)[segment] * elapsed / length
+        below = self._logs[segment]
+        return below + (self._logs[segment + 1] - below) * elapsed / length
 
     def forward_rate(self, time: ArrayLike) -> Floats:
         """The instantaneous forward rate; at a pillar, the one that starts there."""
@@ -70,7 +71,7 @@ class DiscountCurve:
 
     @cached_property
     def _logs(self) -> Floats:
-        return np.log(np.append(1.0, self.discount_factors))
+        return np.log(np.concatenate([[1.0], self.discount_factors]))
 
     @cached_property
     def _spline(self) -> CubicSpline:
@@ -79,6 +80,7 @@ class DiscountCurve:
 
 def locate(tenors: Floats, time: Floats) -> tuple[Ints, Floats, Floats]:
     """Each time's segment (0 ends at the first tenor), the time since it began, and its length."""
-    edges = np.append(0.0, tenors)
-    segment = np.searchsorted(tenors[:-1], time, side="right")
-    return segment, time - edges[segment], np.diff(edges)[segment]
+    edges = np.concatenate([[0.0], tenors])
+    segment = tenors[:-1].searchsorted(time, side="right")
+    begins = edges[segment]
+    return segment, time - begins, tenors[segment] - begins

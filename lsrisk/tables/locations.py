@@ -51,7 +51,7 @@ def shown(location: str) -> str:
 def filesystem(location: str) -> tuple[Any, str]:
     """The fsspec file system that holds a location, and the path within it."""
     if not is_url(location):
-        return url_to_fs("file://")[0], Path(location).absolute().as_posix()
+        return LocalFileSystem(), Path(location).absolute().as_posix()
     if re.match(r"s3a?://[^/@:]*:[^@]*@", location):
         raise InputError(f"{shown(location)}: give credentials in the environment, not in the URL")
     try:

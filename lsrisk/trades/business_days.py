@@ -15,7 +15,10 @@ RULES = ("modified_following", "following", "modified_preceding", "preceding", "
 
 def by_value(column: "pd.Series[Any]", trade: Ints) -> Iterator[tuple[Any, Bools]]:
     """Each value that a column of the book takes, and which of `trade` have it."""
-    codes, values = pd.factorize(column)
+    return _by_code(*pd.factorize(column), trade) if len(trade) else iter(())
+
+
+def _by_code(codes: Ints, values: Any, trade: Ints) -> Iterator[tuple[Any, Bools]]:
     of_trade = codes[trade]
     for code, value in enumerate(values):
         if (chosen := of_trade == code).any():
@@ -28,7 +31,7 @@ class BusinessDays:
     def __init__(self, book: pd.DataFrame, calendars: Calendars, column: str = "calendar") -> None:
         self._codes, names = pd.factorize(book[column])
         self._calendars = [calendars.business_days(name) for name in names]
-        self._rules = book["business_day"]
+        self._rules = pd.factorize(book["business_day"])
 
     def _offset(self, trade: Ints, dates: Dates, count: Ints | int, roll: Any) -> Dates:
         moved, codes, counts = dates.copy(), self._codes[trade], np.broadcast_to(count, len(dates))
@@ -41,7 +44,7 @@ class BusinessDays:
 
     def adjust(self, trade: Ints, dates: Dates) -> Dates:
         moved = dates.copy()
-        for rule, chosen in by_value(self._rules, trade):
+        for rule, chosen in _by_code(*self._rules, trade):
             if rule != "unadjusted":
                 moved[chosen] = self._offset(trade[chosen], dates[chosen], 0, rule.replace("_", ""))
         return moved

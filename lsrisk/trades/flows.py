@@ -57,7 +57,9 @@ class Flows:
         return Flows(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     def of(self, *legs: Leg) -> Bools:
-        return np.isin(self.leg, legs, kind="table")
+        wanted = np.zeros(len(Leg), bool)
+        wanted[list(legs)] = True
+        return wanted[self.leg]
 
     @property
     def floats(self) -> Bools:

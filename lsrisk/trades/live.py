@@ -6,7 +6,7 @@ the reason for a row that could not be read; that row's other terms mean nothing
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -73,6 +73,24 @@ def struck(book: pd.DataFrame, date: np.datetime64, forward: Floats) -> pd.DataF
     )
 
 
+class _FixedBook(pd.DataFrame):
+    """A book that is only read. pandas builds a column afresh on each access, and for a small
+    book that costs more than valuing it."""
+
+    _metadata = ["_columns_read"]  # noqa: RUF012
+
+    def __init__(self, book: pd.DataFrame) -> None:
+        super().__init__(book)  # type: ignore[call-arg]
+        self._columns_read: dict[str, Any] = {}
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str):
+            return super().__getitem__(key)
+        if key not in self._columns_read:
+            self._columns_read[key] = super().__getitem__(key)
+        return self._columns_read[key]
+
+
 class Contracts:
     """A book's whole schedules, and by trade why it cannot be valued or what must be said.
 
@@ -86,7 +104,8 @@ class Contracts:
         past: Past,
         after: np.datetime64 | None = None,
     ) -> None:
-        self.book, self.today, self.past = book, today, past
+        self.book = book = _FixedBook(book)
+        self.today, self.past = today, past
         self.after = today if after is None else after
         self.reasons = dict.fromkeys(_rows(book["error"].notna()).tolist(), "")
         self.notes: dict[int, list[str]] = {}
@@ -146,6 +165,8 @@ class Contracts:
 
 def placed(book: pd.DataFrame, reasons: dict[int, str]) -> dict[int, str]:
     """Each reason with its trade's file and row. An empty one stands for the row's own error."""
+    if not reasons:
+        return {}
     rows = book[["source", "row", "error"]].take(list(reasons)).itertuples(index=False)
     return {
         trade: f"{source}, row {row}: {reason}" if reason else error

@@ -65,7 +65,8 @@ def patterns_of(book: pd.DataFrame, today: np.datetime64) -> Patterns:
     patterns = book.take(first).reset_index(drop=True)
     # From zero and not from a member's strike, or a trade's rounding would depend on its company.
     for column in ("strike", "floor_strike"):
-        patterns[column] = patterns[column].mask(shares[first] & patterns[column].notna(), 0.0)
+        strike = patterns[column].to_numpy()
+        patterns[column] = np.where(shares[first] & ~np.isnan(strike), 0.0, strike)
     extra = np.where(shares, np.nan_to_num(book["strike"]), 0.0)
     return Patterns(patterns, Strikes(offsets, extra[rows]), rows)
 

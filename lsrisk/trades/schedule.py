@@ -70,6 +70,7 @@ class Schedules:
 
     def __init__(self, book: pd.DataFrame, today: np.datetime64, calendars: Calendars) -> None:
         self.book, self.days = book, BusinessDays(book, calendars)
+        self._plans: dict[str, tuple[Ints, Bools, Bools]] = {}
         every, done = np.arange(len(book)), dates_of(book, "trade_date")
         self.struck: Dates = np.where(np.isnat(done), today, done)
         lag = book["spot_lag"].to_numpy()
@@ -81,7 +82,8 @@ class Schedules:
 
     def _ends_month(self, dates: Dates) -> Bools:
         rolls: Bools = self.book["end_of_month"].to_numpy(bool, copy=True)
-        rolls[rolls] = self.days.ends_month(np.flatnonzero(rolls), dates[rolls])
+        if rolls.any():
+            rolls[rolls] = self.days.ends_month(np.flatnonzero(rolls), dates[rolls])
         return rolls
 
     def _frequency(self, leg: str) -> tuple[Ints, Ints]:
@@ -89,6 +91,11 @@ class Schedules:
         return months.to_numpy(), days.to_numpy()
 
     def _plan(self, leg: str) -> tuple[Ints, Bools, Bools]:
+        if leg not in self._plans:
+            self._plans[leg] = self._planned(leg)
+        return self._plans[leg]
+
+    def _planned(self, leg: str) -> tuple[Ints, Bools, Bools]:
         """The number of periods with any stub kept short; whether they roll forwards from the
         start, and not back from the end; and whether there is a stub."""
         start, end, (months, days) = self.start, self.end, self._frequency(leg)
