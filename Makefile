@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: install demo test lint schemas accuracy history calibration bench scale clean
+.PHONY: install demo test lint schemas accuracy history calibration bench scale backtest densities faults clean
 
 install: $(READY)
 
@@ -17,7 +17,7 @@ demo: $(READY)
 	$(BIN)/lsrisk demo jobs
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -42,6 +42,16 @@ bench: $(READY)
 
 scale: $(READY)
 	$(BIN)/python -m benchmarks.scale
+
+backtest: $(READY)
+	$(BIN)/python -m benchmarks.backtest
+	$(BIN)/python -m benchmarks.backtest --cost
+
+densities: $(READY)
+	$(BIN)/python -m benchmarks.densities
+
+faults: $(READY)
+	LSRISK_KILLS=20 $(BIN)/python -m pytest tests/batch/test_faults.py
 
 clean:
 	rm -rf $(VENV) jobs/data jobs/results

@@ -107,10 +107,8 @@ def cost(folder: Path) -> None:
             ).seconds
             for sections in ("", "[pnl]\n[hedge]")
         ]
-        print(
-            f"| By {title} | {seconds[0]:.0f} s | {seconds[1]:.0f} s | {seconds[1] / seconds[0]:.1f} |",
-            flush=True,
-        )
+        plain, full = seconds
+        print(f"| By {title} | {plain:.0f} s | {full:.0f} s | {full / plain:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

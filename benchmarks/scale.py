@@ -18,9 +18,11 @@ def report(title: str, run: Run) -> Run:
 
 
 def grow(title: str, small: list[object], large: list[object]) -> None:
-    tenth = report(f"A tenth of {title}, one worker", command("run", *small, "--workers", 1))
-    one = report(f"{title}, one worker", command("run", *large, "--workers", 1))
-    two = report(f"{title}, two workers", command("run", *large, "--workers", 2))
+    tenth = report(
+        f"A tenth of {title}, one worker", command("run", "--force", *small, "--workers", 1)
+    )
+    one = report(f"{title}, one worker", command("run", "--force", *large, "--workers", 1))
+    two = report(f"{title}, two workers", command("run", "--force", *large, "--workers", 2))
     print(f"| Ten times the work: {one.seconds / tenth.seconds:.1f} times as long |")
     print(f"| Two workers: {one.seconds / two.seconds:.2f} times as fast |")
 
@@ -31,8 +33,11 @@ def main() -> None:
         few = write_job(Path(scratch, "few"), book(100, MIX, _ENDS))
         cold = os.environ | {"NUMBA_CACHE_DIR": f"{scratch}/kernels"}
         report("100 trades, compiling", command("run", few, environment=cold))
-        command("run", few)
-        for title, words in (("100 trades", ("run", few)), ("`lsrisk --help`", ("--help",))):
+        command("run", few, "--force")
+        for title, words in (
+            ("100 trades", ("run", few, "--force")),
+            ("`lsrisk --help`", ("--help",)),
+        ):
             report(title, statistics.median_low(command(*words) for _ in range(5)))
 
         jobs = [

@@ -133,7 +133,7 @@ def files_to_files(peer: Peer) -> None:
         job = write_job(Path(scratch), trades)
         compare(
             "100,000 mixed trades, 5% Bermudan, files to files",
-            lambda: command("run", job, "--workers", 1).seconds,
+            lambda: command("run", job, "--workers", 1, "--force").seconds,
             lambda: timed(lambda: peer.price(peer.build(sample))) * len(trades) / len(sample),
             "s",
             repeats=3,

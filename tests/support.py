@@ -193,3 +193,20 @@ def mixed_book(size, seed=0):
             ),
         }
     )
+
+
+def stored_tables(results):
+    """Every table as a plain reader sees it, in an order that ignores the chunks."""
+    tables = {}
+    for folder in sorted(Path(results).iterdir()):
+        if folder.is_dir() and folder.name[0] not in "._" and folder.name != "manifests":
+            rows = pd.read_parquet(folder)
+            keys = [name for name in ("date", "trade_id") if name in rows]
+            tables[folder.name] = rows.sort_values(keys, kind="stable", ignore_index=True)
+    return tables
+
+
+def assert_same_tables(actual, expected):
+    assert list(actual) == list(expected)
+    for name, rows in expected.items():
+        pd.testing.assert_frame_equal(actual[name], rows, check_exact=True, obj=name)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from lsrisk.batch.job import Job
 from lsrisk.calibration.calibrate import Recipe
-from lsrisk.errors import CalibrationError
+from lsrisk.errors import CalibrationError, LsriskError
 from lsrisk.market.history import Market
 from lsrisk.model.two_factor import FittedModel
 from lsrisk.risk.position import Day
@@ -107,6 +107,6 @@ class Output:
 
 def reason_for(error: Exception) -> str:
     """One trade's or date's surprise must not end a run of thousands, so it becomes a reason."""
-    if isinstance(error, CalibrationError):
+    if isinstance(error, LsriskError):
         return str(error)
     return f"unexpected {type(error).__name__}: {error}"

@@ -20,6 +20,7 @@ from lsrisk.calibration.settings import ModelSettings
 from lsrisk.engines.settings import ValuationSettings
 from lsrisk.errors import InputError
 from lsrisk.model.curve import Interpolation
+from lsrisk.risk.density import DensitySettings
 from lsrisk.settings import Section
 from lsrisk.tables.locations import Location, absolute, read_bytes, shown
 from lsrisk.tables.raw import Reading
@@ -99,6 +100,7 @@ class Job(Section):
     var: VarSettings | None = None
     stress: list[StressSettings] = Field([], description="Scenarios.")
     hedge: HedgeSettings | None = None
+    density: DensitySettings | None = None
 
     @field_validator("stress")
     @classmethod

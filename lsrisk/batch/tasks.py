@@ -10,7 +10,9 @@ from lsrisk.batch.context import Context, Output, Session, reason_for
 from lsrisk.batch.stress_tasks import Stress, stresses_on
 from lsrisk.batch.var_tasks import Replay, replay_on
 from lsrisk.calibration.calibrate import Calibration
+from lsrisk.risk.density import DensityTables, density_tables
 from lsrisk.tables.catalogue import CURVE_RESULTS
+from lsrisk.tables.density_schemas import DENSITIES, DENSITY_RESULTS
 from lsrisk.tables.schemas import CALIBRATION, CURVE_FIT, GARCH, NU, QUOTE_FITS, VOLATILITIES
 from lsrisk.tables.staging import Staged
 
@@ -54,11 +56,20 @@ def _stage_calibration(
         (GARCH, calibration.garch_history()),
     ):
         output.stage(context, session, schema, rows)
+    if context.job.density:
+        try:
+            tables = density_tables(calibration.model, calibration.estimate.xi, context.job.density)
+        except Exception as error:
+            tables = DensityTables(pd.DataFrame(), pd.DataFrame())
+            output.fail(DENSITIES.name, reason_for(error))
+        for schema, rows in zip(DENSITY_RESULTS, tables, strict=True):
+            output.stage(context, session, schema, rows)
 
 
 def uncalibrated(context: Context, session: Session) -> Calibrated:
     output = Output()
-    for schema in CURVE_RESULTS if session.curve in context.recipes else ():
+    tables = (*CURVE_RESULTS, *(DENSITY_RESULTS if context.job.density else ()))
+    for schema in tables if session.curve in context.recipes else ():
         rows = [{"status": "failed", "message": session.reason}] if schema is CALIBRATION else []
         output.stage(context, session, schema, pd.DataFrame(rows))
     return Calibrated(session, output, stresses_on(context, session), Replay(None, session.reason))

@@ -17,7 +17,7 @@ _JOBS = {
     "strips-1992.toml": "The 1993 paper's method on its STRIP prices and the real bill history",
     "overnight.toml": "An overnight run with default settings, on a synthetic curve history",
     "hedge.toml": "A hedging report with P&L, VaR and stress, on the same",
-    "backtest.toml": "A quarter's daily backtest of P&L, VaR and hedges, on the same",
+    "backtest.toml": "Six weeks' daily backtest of P&L, VaR and hedges, on the same",
 }
 _TRADES = ("trades.csv", "options.csv", "hedges.csv")
 _DATA = {

@@ -4,7 +4,9 @@ import pandas as pd
 
 from lsrisk.reports.digest import Digest
 from lsrisk.risk.coverage import coverage
+from lsrisk.risk.density_scores import non_overlapping, score_densities
 from lsrisk.tables.analytic_schemas import VAR_TESTS
+from lsrisk.tables.density_schemas import DENSITY_SCORES
 from lsrisk.tables.schema import TableSchema
 
 _SERIES = ["book", "curve", "currency", "method", "confidence"]
@@ -22,5 +24,24 @@ def var_tests_of(backtest: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=VAR_TESTS.names)
 
 
+def forecasts(digest: Digest, curve: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The densities that are scored or drawn, which are few of them, and every summary."""
+    summary, wanted = digest.history("density_summary", curve), {digest.date}
+    for _, rows in summary.groupby(["horizon", "measure"]):
+        starts, _ = non_overlapping(rows["date"].to_numpy(), rows["horizon"].iloc[0])
+        wanted.update(rows["date"].iloc[starts].dt.date)
+    if len(summary):
+        wanted.add(summary["date"].iloc[-1].date())
+    densities = digest.results.table("densities", wanted)
+    return densities[densities["curve"] == curve], summary
+
+
 def derived_tables(digest: Digest) -> dict[TableSchema, pd.DataFrame]:
-    return {VAR_TESTS: var_tests_of(digest.history("var_backtest"))}
+    tables = {VAR_TESTS: var_tests_of(digest.history("var_backtest"))}
+    curves = digest.history("density_summary")["curve"].unique()
+    scores = [score_densities(*forecasts(digest, curve)) for curve in curves]
+    for place, schema in enumerate(DENSITY_SCORES):
+        parts = [each[place].assign(curve=name) for name, each in zip(curves, scores, strict=True)]
+        rows = pd.concat(parts) if parts else pd.DataFrame()
+        tables[schema] = rows if "date" in rows else rows.assign(date=pd.Timestamp(digest.date))
+    return tables

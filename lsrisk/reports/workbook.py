@@ -25,6 +25,7 @@ _OF_THE_DATE = (
     "book_stress",
     "hedges",
     "hedge_risk",
+    "density_summary",
 )
 _OF_TRADES = {"valuations": "pv", "pnl": "total", "var_contributions": "es"}
 _OF_ALL_DATES = ("calibration", "book_pnl", "var_backtest", "hedge_pnl")

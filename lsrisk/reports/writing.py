@@ -8,7 +8,8 @@ from collections.abc import Callable
 from lsrisk.errors import InputError, StorageError
 from lsrisk.reports import analytics, valuation
 from lsrisk.reports.attention import attention
-from lsrisk.reports.derived import derived_tables
+from lsrisk.reports.density import density_blocks
+from lsrisk.reports.derived import derived_tables, forecasts
 from lsrisk.reports.digest import Digest
 from lsrisk.reports.page import SIGNATURE, Block, Heading, Section, render_page
 from lsrisk.tables import cells
@@ -23,6 +24,7 @@ _SECTIONS: dict[str, Callable[[Digest, str, str], list[Block]]] = {
     "VaR": analytics.var,
     "Stress": analytics.stress,
     "Hedging": analytics.hedging,
+    "Rate densities": lambda digest, curve, _: density_blocks(*forecasts(digest, curve)),
 }
 _PAGE, _WORKBOOK = "report.html", "report.xlsx"
 

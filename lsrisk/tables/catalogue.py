@@ -2,6 +2,7 @@
 
 from lsrisk.tables import analytic_schemas as analytic
 from lsrisk.tables import schemas as base
+from lsrisk.tables.density_schemas import DENSITY_RESULTS, DENSITY_SCORES
 from lsrisk.tables.trade_schemas import QUOTES, TRADES
 
 INPUT_TABLES = (base.CURVES, base.RATES, TRADES, QUOTES, base.BONDS, base.HOLIDAYS)
@@ -15,7 +16,7 @@ CURVE_RESULTS = (
 )
 EVERY_RUN = (base.VALUATIONS, base.KEY_RATES, base.CASHFLOWS, analytic.TOTALS, *CURVE_RESULTS)
 # Worked out again from all the stored dates after each run.
-DERIVED = (analytic.VAR_TESTS,)
+DERIVED = (analytic.VAR_TESTS, *DENSITY_SCORES)
 RESULT_TABLES = (
     *EVERY_RUN,
     analytic.PNL,
@@ -28,6 +29,7 @@ RESULT_TABLES = (
     analytic.HEDGES,
     analytic.HEDGE_RISK,
     analytic.HEDGE_PNL,
+    *DENSITY_RESULTS,
     *DERIVED,
 )
 RESULTS_BY_NAME = {schema.name: schema for schema in RESULT_TABLES}

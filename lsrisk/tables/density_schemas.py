@@ -5,6 +5,7 @@ from lsrisk.tables.schema import Column, TableSchema
 
 _RATE = "decimal a year"
 _DATE = Column("date", "date", "", "The date of the forecast.")
+_SCORED = Column("date", "date", "", "The last date that was stored.")
 _FORECAST = (
     Column("curve", "text", "", "The curve's name."),
     Column("horizon", "number", "years", "From the date of the forecast."),
@@ -60,6 +61,7 @@ DENSITY_HISTOGRAM = TableSchema(
     1,
     "The transforms in bins of equal width.",
     (
+        _SCORED,
         *_FORECAST,
         Column("low", "number", "", "The bin's lower edge."),
         Column("high", "number", "", "The bin's upper edge."),
@@ -74,6 +76,7 @@ DENSITY_CORRELOGRAMS = TableSchema(
     1,
     "Autocorrelations of powers of the transforms less their mean.",
     (
+        _SCORED,
         *_FORECAST,
         Column("power", "integer", "", "1 to 4."),
         Column("lag", "integer", "forecasts", "Up to 20, or a quarter of the sample."),
@@ -86,6 +89,7 @@ DENSITY_TESTS = TableSchema(
     1,
     "One row a curve and horizon: whether the transforms are uniform.",
     (
+        _SCORED,
         *_FORECAST,
         Column("forecasts", "integer", "", "How many were scored."),
         Column("ks_statistic", "number", "", "Kolmogorov-Smirnov distance from the uniform law."),

@@ -37,6 +37,17 @@ def lsrisk(*arguments):
         ("", "[model", [], "not valid TOML"),
         ("", "[output]\npath = 'trades.csv/out'", [], "is a file, not a folder"),
         ("date = 2025-06-29", "", [], "no curve on 2025-06-29; the last before it is 2025-06-27"),
+        ("", "[stress]\nparallel = 0.01", [], "stress must be a list of tables: [[stress]]"),
+        ("", "[[stress]]\nparalel = 0.01", [], "'stress.1.paralel'; did you mean 'parallel'?"),
+        ("", "[[stress]]\nparallel = 100", [], "write a decimal or add % or bp"),
+        ("", "[[stress]]\ntenors = {5Y = '1bp'}", [], "give its neighbours a 0"),
+        ("", "[[stress]]\nfrom = 1990-01-02\nto = 2025-01-02", [], "no curve on 1990-01-02"),
+        ("", "[var]\nconfidence = 0.999", [], "250 scenarios are too few"),
+        ("", "[hedge]\nvega = true", [], "hedge.vega needs an option"),
+        ("", "[hedge]\ninstruments = 'none.csv'", [], "none.csv: no such file"),
+        ("", "[hedge]\nmethods = ['keyrate']", [], "did you mean 'key_rate'?"),
+        ("", "[density]\nhorizons = ['soon']", [], "not a tenor"),
+        ("", "", ["--every", "fortnight"], "'week'"),
         ("", "", ["--date", "soon"], "'soon' is not a date"),
         ("", "", ["--from", "2031-01-01"], "no curve from 2031-01-01"),
         ("", "", ["--from", "2025-06-30", "--to", "2025-06-01"], "runs backwards"),
@@ -80,10 +91,13 @@ def test_import_reports_what_it_did(tmp_path):
     assert "ONE: 1 date added" in result.stderr
 
 
-def test_the_demo_runs_both_jobs_and_keeps_the_users_edits(tmp_path):
+def test_the_demo_runs_every_job_and_keeps_the_users_edits(tmp_path):
     edited = "".join((ROOT / "jobs/trades.csv").read_text().splitlines(keepends=True)[:-1])
     (tmp_path / "trades.csv").write_text(edited)
+    shorter = (ROOT / "jobs/backtest.toml").read_text().replace("2025-05-19", "2025-06-26")
+    (tmp_path / "backtest.toml").write_text(shorter)
     result = lsrisk("demo", tmp_path)
+    assert len(list(tmp_path.glob("results/*/report.html"))) == 4
     assert result.exit_code == 0
     assert "synthetic" in result.stderr
     assert (tmp_path / "trades.csv").read_text() == edited

@@ -1,25 +1,21 @@
 import datetime
 import json
-import pickle
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
 import psutil
-import pyarrow.parquet as pq
 import pytest
 
 import lsrisk
-from lsrisk.batch import tasks
+from lsrisk.batch import steps, tasks
 from lsrisk.batch.chunks import Chunk
 from lsrisk.batch.cluster import connect
 from lsrisk.batch.inputs import read_inputs
 from lsrisk.batch.job import load_job
 from lsrisk.examples.synthetic import synthetic_curves
-from lsrisk.tables.results import ResultStore
-from lsrisk.tables.schema import VERSION_KEY
-from lsrisk.tables.schemas import RESULT_TABLES, VALUATIONS
+from lsrisk.tables.catalogue import EVERY_RUN
 from tests.support import CASES, mixed_book
 
 FIGURES = ["pv", "d_r", "d_v", "d_rr", "d_rv", "d_vv", "vega", "dv01"]
@@ -32,10 +28,10 @@ def by_trade(result):
 def test_a_minimal_job_values_the_latest_date(job, scheduler, tmp_path):
     result = lsrisk.run(job(), scheduler=scheduler)
     tables = {
-        schema.name: pd.read_parquet(tmp_path / "results" / schema.name) for schema in RESULT_TABLES
+        schema.name: pd.read_parquet(tmp_path / "results" / schema.name) for schema in EVERY_RUN
     }
     assert result.ok
-    for schema in RESULT_TABLES:
+    for schema in EVERY_RUN:
         assert list(tables[schema.name].columns) == schema.names
         dates = set() if schema.name == "quote_fits" else {datetime.date(2025, 6, 30)}
         assert set(tables[schema.name]["date"]) == dates
@@ -65,7 +61,7 @@ def test_a_rerun_replaces_its_dates_and_nothing_else(job, scheduler, tmp_path):
     small_chunks = job("[valuation]\nchunk_size = 7")
     first = by_trade(lsrisk.run(small_chunks, from_date="2025-06-26", scheduler=scheduler))
     assert first.groupby("date").size().tolist() == [40, 40, 40]
-    own_file = tmp_path / "results/valuations/2025-06-27/_notes.txt"
+    own_file = tmp_path / "results/valuations/_notes.txt"
     own_file.write_text("mine")
     mixed_book(5).to_csv(tmp_path / "trades.csv", index=False)
     lsrisk.run(job(), date="2025-06-27", scheduler=scheduler)
@@ -126,28 +122,19 @@ def test_bad_trades_and_dates_fail_alone(job, scheduler, tmp_path):
 
 
 def test_a_trade_that_raises_is_isolated(job, monkeypatch, tmp_path):
-    def fragile(book, *rest, real=tasks.value_book):
-        if (book["trade_id"] == "T000017").any():
+    def fragile(position, *rest, real=steps.value_position):
+        if (position.book["trade_id"] == "T000017").any():
             raise ZeroDivisionError("a bug")
-        return real(book, *rest)
+        return real(position, *rest)
 
-    monkeypatch.setattr(tasks, "value_book", fragile)
+    monkeypatch.setattr(steps, "value_position", fragile)
     inputs = read_inputs(load_job(job(), {}, None, None))
-    context, [date] = (
-        tasks.Context(inputs.job, inputs.market, ResultStore(str(tmp_path)), inputs.recipes),
-        inputs.dates,
-    )
-    summary = tasks.value_chunk(
-        context,
-        date,
-        0,
-        Chunk.of("SYNTHETIC", inputs.book),
-        tasks.calibrate_curve(context, date, "SYNTHETIC"),
-    )
-    assert summary.totals["trades"].sum() == 40
-    assert pickle.loads(pickle.dumps(context)).pasts.keys() == {"SYNTHETIC"}
-    assert summary.failures[["trade_id", "error"]].to_numpy().tolist() == [
-        ["T000017", "unexpected ZeroDivisionError: a bug"]
+    context, [date] = inputs.context(), inputs.dates
+    step = steps.Value(tasks.calibrate_curve(context, date, "SYNTHETIC", True).session, True)
+    finished = steps.run_step(context, step, 0, Chunk.of("SYNTHETIC", inputs.book))
+    assert finished.marks["status"].value_counts().to_dict() == {"ok": 39, "failed": 1}
+    assert finished.output.failures == [
+        ("valuations", "T000017", "unexpected ZeroDivisionError: a bug")
     ]
 
 
@@ -163,15 +150,6 @@ def test_each_curve_has_its_own_calibration_and_totals(job, scheduler, tmp_path)
     result = lsrisk.run(job(), scheduler=scheduler)
     assert result.calibration["v"].nunique() == 2
     assert result.totals[["curve", "trades"]].to_numpy().tolist() == [["A", 2], ["B", 2]]
-
-
-def test_results_of_a_newer_format_are_refused(job, scheduler, tmp_path):
-    lsrisk.run(job(), scheduler=scheduler)
-    [part] = (tmp_path / "results/valuations").rglob("*.parquet")
-    newer = {VERSION_KEY: str(VALUATIONS.format_version + 1)}
-    pq.write_table(pq.read_table(part).replace_schema_metadata(newer), part)
-    with pytest.raises(lsrisk.InputError, match="needs a newer lsrisk"):
-        lsrisk.read_results(tmp_path / "results")
 
 
 def test_the_local_cluster_listens_on_loopback_only():
