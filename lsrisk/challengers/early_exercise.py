@@ -9,7 +9,7 @@ from scipy.special import softmax
 from lsrisk.arrays import Floats
 from lsrisk.challengers.paths import states_at
 from lsrisk.challengers.payoffs import Payoffs
-from lsrisk.challengers.simulation import Simulation, controlled
+from lsrisk.challengers.simulation import Simulation, certain, controlled
 from lsrisk.challengers.two_state import State, TwoStateModel
 from lsrisk.model.claims import Rights
 
@@ -27,18 +27,18 @@ def rights_estimates(simulation: Simulation, rights: Rights) -> Floats:
     payoffs, first = Payoffs.of(simulation.control, claims), offsets[:-1]
     today = np.where(claims.expiry[first] == 0, np.maximum(payoffs.forward[first], 0.0), 0.0)
     finest = set(np.unique(claims.trade[first], return_index=True)[1].tolist())
-    estimates = simulation.certain(np.zeros(len(first)))
+    estimates = certain(np.zeros(len(first)))
     for right, weight in enumerate(claims.weight[first]):
         rows = np.arange(offsets[right], offsets[right + 1])
         chances = payoffs.take(rows[claims.expiry[rows] > 0])
         held = rolled_back(simulation.control, chances)
         exact = max(held, today[right])
-        estimates[:, right] = weight * exact
-        if simulation.others and right in finest:
-            control, *paid = exercised(simulation, chances)
-            simulated = controlled([each[None] for each in paid], control[None], np.array([held]))
-            simulated[simulated.mean(axis=2) < today[right]] = today[right]
-            estimates[1:, right] += np.sign(weight) * (simulated[:, 0] - exact)
+        estimates[right] = weight * exact
+        if right in finest and not simulation.is_exact:
+            paid, control = exercised(simulation, chances)
+            [simulated] = controlled(paid[None], control[None], np.array([held]))
+            better = simulated if simulated.mean() >= today[right] else today[right]
+            estimates[right] += np.sign(weight) * (better - exact)
     return estimates
 
 
@@ -71,7 +71,7 @@ def _normal_weights(deviation: float) -> Floats:
 
 
 def exercised(simulation: Simulation, chances: Payoffs) -> list[Floats]:
-    """For each model, what each path gains under Longstaff and Schwartz's rule, deflated."""
+    """Each path's deflated gain by the least-squares rule: the model's, then the control's."""
     dates = list(states_at(simulation.models, simulation.brownian, chances.expiry, joint=True))
     return [_follow_rule(chances, states) for states in zip(*dates, strict=True)]
 

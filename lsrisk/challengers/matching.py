@@ -1,13 +1,13 @@
 """Gives each challenger the main model's volatility, so that a spread is not one of calibration."""
 
 import datetime
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import least_squares
 
 from lsrisk.arrays import Floats, offsets_of, owners, positions, sum_by
 from lsrisk.challengers.hull_white import option_values
@@ -24,18 +24,19 @@ from lsrisk.risk.europeans import claim_values
 
 _NAMES = {0.0: "hull_white", 0.5: "square_root", 1.0: "lognormal"}
 _FORWARD_TIMES = np.linspace(0, 30, 361)
-_RESCALINGS = 5  # a Gaussian model's volatilities are all but proportional to sigma
 _LOWEST_VOLATILITY = 1e-6
-_WIDENINGS, _WIDER = 12, 1.3
+_LARGEST_SHORTFALL = 0.1  # of the mean volatility; beyond it a challenger is not a match
+_LARGEST_STEP_ERROR = 0.02  # likewise
 
 
 class Challenger(NamedTuple):
-    """With no `model`, the message says why. `error` is the root mean square miss in the
-    swaptions' normal volatilities."""
+    """With no `model`, the message says why. `control` is the nearest Hull-White model, and
+    `error` the root mean square miss in the swaptions' normal volatilities."""
 
     gamma: float
     model: TwoStateModel | None
     message: str | None = None
+    control: TwoStateModel | None = None
     error: float = np.nan
 
     @property
@@ -45,11 +46,10 @@ class Challenger(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Matched:
-    """The challengers of one date and curve. `volatility` is the swaptions' mean under the main
-    model, and `control` is Hull and White's model whether or not that was asked for."""
+    """The challengers of one date and curve. `volatility` is the swaptions' mean normal
+    volatility under the main model."""
 
     challengers: list[Challenger]
-    control: TwoStateModel | None = None
     volatility: float = np.nan
 
     @classmethod
@@ -84,33 +84,19 @@ def draws(settings: ModelRiskSettings, today: np.datetime64) -> Brownian:
 def match_challengers(
     fitted: FittedModel, today: np.datetime64, settings: ModelRiskSettings
 ) -> Matched:
-    """All share the main model's discount curve and one mean reversion. Each has the sigma that
-    gives the swaptions the main model's normal volatility on average."""
-    swaptions = _Swaptions(MainCurve(fitted.model), settings.swaptions)
+    """Each has the main model's discount curve, and the sigma and mean reversion that come
+    nearest to its normal volatilities for the swaptions."""
     targets = _main_volatilities(fitted.model, settings.swaptions)
     if not (np.isfinite(targets) & (targets > _LOWEST_VOLATILITY)).all():
         return Matched.none(settings, "the main model gives a swaption no volatility to match")
-    try:
-        control, remark = _hull_white(swaptions, targets, settings.mean_reversion)
-    except CalibrationError as error:
-        return Matched.none(settings, str(error))
+    swaptions = _Swaptions(MainCurve(fitted.model), settings.swaptions)
     brownian, challengers = draws(settings, today), []
     for gamma in settings.gammas:
-        model, remarks = control, [remark]
         try:
-            if gamma:
-                displacement = _displacement(control.curve, settings.displacement)
-                model = control.with_power(gamma, displacement)
-                model = _rescaled(model, swaptions, targets, Simulation(control, [], brownian))
+            challengers.append(_matched(gamma, swaptions, targets, brownian, settings))
         except CalibrationError as error:
             challengers.append(Challenger(gamma, None, str(error)))
-            continue
-        if model.displacement:
-            remarks.append(f"its volatility is of the rate plus {model.displacement:.2%}")
-        simulation = Simulation(control, [model] if gamma else [], brownian)
-        miss = float(np.sqrt(np.mean((swaptions.simulated(simulation) - targets) ** 2)))
-        challengers.append(Challenger(gamma, model, "; ".join(filter(None, remarks)) or None, miss))
-    return Matched(challengers, control, float(targets.mean()))
+    return Matched(challengers, float(targets.mean()))
 
 
 class _Swaptions:
@@ -140,13 +126,15 @@ class _Swaptions:
             per_strike=np.zeros(len(year)),
         )
 
-    def gaussian(self, model: TwoStateModel) -> Floats:
-        return option_values(model, Payoffs.of(model, self.claims)) / self.value_per_volatility
+    def hull_white(self, mean_reversion: float, volatility: float) -> TwoStateModel:
+        """The model with about this mean volatility, which is all but proportional to sigma."""
+        model = TwoStateModel(self.curve, mean_reversion, _LOWEST_VOLATILITY)
+        own = option_values(model, Payoffs.of(model, self.claims)) / self.value_per_volatility
+        return replace(model, sigma=float(model.sigma * volatility / own.mean()))
 
-    def simulated(self, simulation: Simulation) -> Floats:
-        """Normal volatilities under the simulation's last model."""
+    def volatilities(self, simulation: Simulation) -> Floats:
         estimates = simulation.options(Payoffs.of(simulation.control, self.claims))
-        return estimates[-1].mean(axis=1) / self.value_per_volatility
+        return estimates.mean(axis=1) / self.value_per_volatility
 
 
 def _main_volatilities(model: Model, names: tuple[str, ...]) -> Floats:
@@ -158,30 +146,72 @@ def _main_volatilities(model: Model, names: tuple[str, ...]) -> Floats:
     return values / swaptions.value_per_volatility
 
 
-def _hull_white(
-    swaptions: _Swaptions, targets: Floats, mean_reversion: float | None
-) -> tuple[TwoStateModel, str]:
-    """The model, and any doubt about it."""
+def _matched(
+    gamma: float,
+    swaptions: _Swaptions,
+    targets: Floats,
+    brownian: Brownian,
+    settings: ModelRiskSettings,
+) -> Challenger:
+    curve, level = swaptions.curve, float(targets.mean())
+    displacement = _displacement(curve, settings.displacement) if gamma else 0.0
+    ahead = curve.forward_rate(swaptions.claims.expiry / 2).mean(keepdims=True)
 
-    def matched(speed: float) -> TwoStateModel:
-        model = TwoStateModel(swaptions.curve, speed, _LOWEST_VOLATILITY)
-        for _ in range(_RESCALINGS):
-            ratio = float(targets.mean() / swaptions.gaussian(model).mean())
-            model = replace(model, sigma=model.sigma * ratio)
-        return model
+    def trial(log_scale: float, mean_reversion: float) -> Simulation:
+        """At a scale of 1, the volatility at the rates that lie ahead is the Gaussian one."""
+        control = swaptions.hull_white(mean_reversion, level)
+        model = control.with_power(gamma, displacement) if gamma else control
+        local = replace(model, ceiling=np.inf).volatility(ahead)[0] / model.sigma
+        model = replace(model, sigma=float(model.sigma / local * np.exp(log_scale)))
+        return Simulation(model, control if gamma else model, brownian)
 
-    def squared_miss(speed: float) -> float:
-        return float(np.sum((swaptions.gaussian(matched(speed)) - targets) ** 2))
+    simulation, misses = _nearest(
+        trial, lambda each: (swaptions.volatilities(each) - targets) / level, settings
+    )
+    if abs(misses.mean()) > _LARGEST_SHORTFALL:
+        raise CalibrationError(
+            f"its mean volatility comes no nearer than {level * (1 + misses.mean()) * 1e4:.0f} bp "
+            f"to the main model's {level * 1e4:.0f} bp"
+            + ("; raise model_risk.displacement" if gamma else "")
+        )
+    # Where the rate is small beside its volatility, coarse steps jump past zero and fake a match.
+    finer = swaptions.volatilities(replace(simulation, brownian=brownian.refined()))
+    if abs(moved := finer.mean() / level - 1 - misses.mean()) > _LARGEST_STEP_ERROR:
+        raise CalibrationError(
+            f"rates are so low beside their volatility that halving its time steps moves the "
+            f"swaptions by {abs(moved):.0%}; raise model_risk.displacement or model_risk.steps"
+        )
+    model, remarks = simulation.model, []
+    if displacement:
+        remarks.append(f"its volatility is a power of the rate plus {displacement:.2%}")
+    at_edge = np.isclose(model.mean_reversion, MEAN_REVERSION_RANGE, atol=1e-3).any()
+    if at_edge and settings.mean_reversion is None:
+        remarks.append("its mean reversion is at the edge of the range")
+    error = level * float(np.sqrt(np.mean(misses**2)))
+    return Challenger(gamma, model, "; ".join(remarks) or None, simulation.control, error)
 
-    remark = ""
-    if mean_reversion is None:
-        mean_reversion = float(minimize_scalar(squared_miss, bounds=MEAN_REVERSION_RANGE).x)
-        if np.isclose(mean_reversion, MEAN_REVERSION_RANGE, atol=1e-4).any():
-            remark = "the mean reversion is at the edge of its range"
-    model = matched(mean_reversion)
-    if not np.isclose(swaptions.gaussian(model).mean(), targets.mean(), rtol=1e-4, atol=0):
-        raise CalibrationError("no Gaussian model has the main model's volatility")
-    return model, remark
+
+def _nearest(
+    trial: Callable[..., Simulation],
+    misses: Callable[[Simulation], Floats],
+    settings: ModelRiskSettings,
+) -> tuple[Simulation, Floats]:
+    """The same paths serve every trial, so the misses are smooth in the parameters."""
+    given = [] if settings.mean_reversion is None else [settings.mean_reversion]
+    # For the log of sigma's scale, and for the mean reversion if that is free.
+    searched = [(0.0, 1.0, -3.0, 3.0), (0.03, 0.1, *MEAN_REVERSION_RANGE)][: 2 - len(given)]
+    start, scale, low, high = np.array(searched).T
+    found = least_squares(
+        lambda point: misses(trial(*point.tolist(), *given)),
+        start,
+        bounds=(low, high),
+        method="dogbox",
+        x_scale=scale,
+        ftol=1e-3,
+    )
+    if not found.success:
+        raise CalibrationError("the search for its volatility did not converge")
+    return trial(*found.x.tolist(), *given), found.fun
 
 
 def _displacement(curve: Curve, given: float | None) -> float:
@@ -192,25 +222,3 @@ def _displacement(curve: Curve, given: float | None) -> float:
             f"{lowest:.2%}; raise model_risk.displacement from {given:g}, or leave it out"
         )
     return displacement_for(lowest) if given is None else given
-
-
-def _rescaled(
-    model: TwoStateModel, swaptions: _Swaptions, targets: Floats, simulation: Simulation
-) -> TwoStateModel:
-    @cache
-    def excess(sigma: float) -> float:
-        trial = replace(simulation, others=[replace(model, sigma=sigma)])
-        return float(swaptions.simulated(trial).mean() - targets.mean())
-
-    # Start from the sigma that gives the Gaussian volatility at the rates that lie ahead.
-    ahead = model.curve.forward_rate(swaptions.claims.expiry / 2).mean(keepdims=True)
-    near = float(model.sigma**2 / replace(model, ceiling=np.inf).volatility(ahead)[0])
-    factor = _WIDER if excess(near) < 0 else 1 / _WIDER
-    for _ in range(_WIDENINGS):
-        near, far = near * factor, near
-        if excess(near) * excess(far) <= 0:
-            return replace(model, sigma=brentq(excess, near, far, rtol=1e-5))
-    raise CalibrationError(
-        f"rates that stay above {-model.displacement:z.2%} cannot have the main model's volatility "
-        f"of {targets.mean() * 1e4:.0f} bp; raise model_risk.displacement"
-    )

@@ -1,10 +1,13 @@
 """A book on one date under each challenger: its rows of the `model_risk` table."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from lsrisk.arrays import Floats
 from lsrisk.challengers.matching import Challenger, Matched, draws
-from lsrisk.challengers.pricing import price
+from lsrisk.challengers.pricing import Prices, price
 from lsrisk.challengers.settings import ModelRiskSettings
 from lsrisk.challengers.simulation import Simulation
 from lsrisk.model.two_factor import FittedModel
@@ -14,7 +17,7 @@ from lsrisk.trades.past import Past
 from lsrisk.trades.resolve import resolve
 
 _LABELS = ["date", "trade_id", "book", "type", "curve", "currency"]
-_ON_VARIANCE = "it pays on V, which a one-factor model does not have as a factor of its own"
+_ON_VARIANCE = "it pays on V, which is not a factor of this model"
 
 
 def value_challengers(
@@ -32,34 +35,39 @@ def value_challengers(
     if not book["trade_id"].equals(valuations["trade_id"]):
         raise ValueError("the valuations are not those of this book")
     live = np.flatnonzero(valuations["status"] == "ok")
-    models = [each.model for each in matched.challengers if each.model]
-    if matched.control is None or not models or not len(live):
+    if not len(live) or not any(each.model for each in matched.challengers):
         return unvalued(valuations, matched)
 
     book = book.take(live).reset_index(drop=True)
     contracts = Contracts(book, today, past)
     resolved = resolve(live_book(contracts, past_exercises(contracts, fitted.model)), fitted.model)
-    others = [model for model in models if model.gamma]
-    simulation = Simulation(matched.control, others, draws(settings, today))
-    with np.errstate(all="ignore"):
-        prices = price(simulation, resolved)
-    size = (book["notional"] * book["position"]).to_numpy()
-
+    size, brownian = (book["notional"] * book["position"]).to_numpy(), draws(settings, today)
     tables = []
     for challenger in matched.challengers:
         table = _blank(valuations, challenger)
-        if model := challenger.model:
-            row = 1 + others.index(model) if model.gamma else 0
-            pv, std_error = prices.pv[row] * size + 0.0, prices.std_error[row] * np.abs(size)
-            table.loc[live, ["status", "reason"]] = "failed", "the challenger overflowed"
-            table.loc[live[prices.on_variance], ["status", "reason"]] = "unsupported", _ON_VARIANCE
-            for trade, reason in contracts.errors.items():
-                table.loc[live[trade], "reason"] = reason
-            valued = np.isfinite(pv) & np.isfinite(std_error) & contracts.usable
-            table.loc[live[valued], ["status", "reason"]] = "ok", None
-            table.loc[live[valued], ["pv", "std_error"]] = np.column_stack([pv, std_error])[valued]
+        if challenger.model and challenger.control:
+            with np.errstate(all="ignore"):
+                prices = price(Simulation(challenger.model, challenger.control, brownian), resolved)
+            filled = table.take(live).assign(**_figures(prices, size, contracts.errors))
+            table = pd.concat([table.drop(filled.index), filled])
         tables.append(table)
     return _joined(tables)
+
+
+def _figures(prices: Prices, size: Floats, errors: dict[int, str]) -> dict[str, Any]:
+    status, reason = np.full(len(size), "ok", object), np.full(len(size), None)
+    overflowed = ~(np.isfinite(prices.pv) & np.isfinite(prices.std_error))
+    status[overflowed], reason[overflowed] = "failed", "the challenger overflowed"
+    status[prices.on_variance], reason[prices.on_variance] = "unsupported", _ON_VARIANCE
+    status[list(errors)], reason[list(errors)] = "failed", list(errors.values())
+    size = np.where(status == "ok", size, np.nan)
+    return {
+        "status": pd.array(status, dtype="str"),
+        "reason": pd.array(reason, dtype="str"),
+        # Adding zero turns a short trade's -0.0 into 0.0.
+        "pv": prices.pv * size + 0.0,
+        "std_error": prices.std_error * np.abs(size),
+    }
 
 
 def unvalued(valuations: pd.DataFrame, matched: Matched) -> pd.DataFrame:

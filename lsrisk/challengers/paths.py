@@ -6,6 +6,7 @@ trade sees does not depend on the other trades, and a finer grid refines the sam
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,11 +18,14 @@ from lsrisk.challengers.two_state import State, TwoStateModel
 REPLICATES = 16
 _YEAR = 256  # the node at one year; node n is at (n / _YEAR)² years
 _FIRST_NODE = 2 * _YEAR
-# The nodes that do most to shape a path get Sobol's points, the weightiest first.
+# The nodes that do most to shape a path get Sobol's points, the weightiest first. A node's weight
+# is the gap that it halves, and few trades need those past 16 years.
 _SOBOL_NODES = sorted(
-    range(_YEAR // 8, 8 * _YEAR + 1, _YEAR // 8), key=lambda n: -(n & -n) / (_YEAR + n) ** 2
+    range(_YEAR // 8, 8 * _YEAR + 1, _YEAR // 8),
+    key=lambda node: -(node & -node) / (_YEAR + node) / (1 if node <= 4 * _YEAR else 5),
 )
 _SOBOL_BITS = 30
+_CELLS = 2**_SOBOL_BITS
 _SECONDS_A_YEAR = 365 * 86_400
 
 
@@ -30,16 +34,21 @@ class Brownian:
 
     def __init__(self, seed: tuple[int, ...], paths: int, steps: int) -> None:
         self.seed, self.paths, self.steps = seed, paths, steps
-        blocks = [
-            qmc.Sobol(len(_SOBOL_NODES), bits=_SOBOL_BITS, rng=self._generator(0, block)).random(
-                paths // REPLICATES
-            )
-            for block in range(REPLICATES)
-        ]
-        # Half a cell keeps a point off zero.
-        normals = ndtri(np.concatenate(blocks).T + 0.5 ** (_SOBOL_BITS + 1))
-        self._sobol = dict(zip(_SOBOL_NODES, normals, strict=True))
         self._nodes = {0: np.zeros(paths)}
+
+    @cached_property
+    def _sobol(self) -> dict[int, Floats]:
+        """Each block is one scrambled set of points under its own random digital shift."""
+        generator, count = self._generator(0), len(_SOBOL_NODES)
+        points = qmc.Sobol(count, bits=_SOBOL_BITS, rng=generator).random(self.paths // REPLICATES)
+        shifts = generator.integers(_CELLS, size=(count, REPLICATES, 1))
+        cells = (points.T[:, None] * _CELLS).astype(np.int64) ^ shifts
+        normals = ndtri((cells.reshape(count, self.paths) + 0.5) / _CELLS)
+        return dict(zip(_SOBOL_NODES, normals, strict=True))
+
+    def refined(self) -> "Brownian":
+        """The same paths with twice the steps."""
+        return Brownian(self.seed, self.paths, 2 * self.steps)
 
     def _generator(self, *name: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=name))

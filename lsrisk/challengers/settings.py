@@ -19,7 +19,7 @@ class ModelRiskSettings(Section):
         (0.0, 0.5, 1.0), description="One challenger for each power of the rate in its volatility."
     )
     swaptions: tuple[str, ...] = Field(
-        ("1Yx2Y", "1Yx10Y", "3Yx5Y", "5Yx2Y", "5Yx10Y"),
+        ("1Yx2Y", "1Yx10Y", "3Yx5Y", "5Yx2Y", "5Yx10Y", "10Yx20Y"),
         description="Expiry x tenor of the at-the-money swaptions that are matched.",
     )
     mean_reversion: float | None = Field(
@@ -28,7 +28,7 @@ class ModelRiskSettings(Section):
         le=MEAN_REVERSION_RANGE[1],
         strict=True,
         validate_default=True,
-        description="Default: fitted to the swaptions.",
+        description="Default: fitted to the swaptions, for each challenger.",
     )
     displacement: float | None = Field(
         None,
@@ -42,7 +42,7 @@ class ModelRiskSettings(Section):
     steps: int = Field(
         32,
         ge=8,
-        le=256,
+        le=128,
         strict=True,
         description="Time steps in the first year, a power of two. T years take √T times as many.",
     )
@@ -65,8 +65,8 @@ class ModelRiskSettings(Section):
     @field_validator("mean_reversion")
     @classmethod
     def _can_be_fitted(cls, value: float | None, others: ValidationInfo) -> float | None:
-        tenors = {expiry_and_tenor(each) for each in others.data.get("swaptions", ())}
-        if value is None and len(tenors) == 1:
+        terms = {expiry_and_tenor(each) for each in others.data.get("swaptions", ())}
+        if value is None and len(terms) == 1:
             raise ValueError("one swaption cannot determine it; give it, or more swaptions")
         return value
 

@@ -12,34 +12,37 @@ from lsrisk.challengers.payoffs import Payoffs
 from lsrisk.challengers.two_state import State, TwoStateModel
 
 _BLOCK = 2**17  # payoffs times paths at a time, to stay in the processor's cache
-_LARGEST_CONTROL = 2.0  # a control that few paths reach must not be magnified
+_LARGEST_SLOPE = 2.0  # a control that few paths reach must not be magnified
+_ROUNDING = 1e-15  # of notional
 
-# Given some items of one expiry and each model's state there, what they pay, before deflating.
+# What some items of one expiry pay, before deflating, given the model's and the control's states.
 Payer = Callable[[Ints, list[State]], list[Floats]]
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """`control` is Hull and White's model, with the curve and mean reversion of `others`.
+    """`control` is Hull and White's model with the same curve and mean reversion. If it is the
+    model itself, nothing is simulated.
 
-    Estimates have an axis for `models`, one for the things valued and one for the replicates.
+    Estimates have a row for each thing valued and a column for each replicate.
     """
 
+    model: TwoStateModel
     control: TwoStateModel
-    others: list[TwoStateModel]
     brownian: Brownian
 
     @property
-    def models(self) -> list[TwoStateModel]:
-        return [self.control, *self.others]
+    def is_exact(self) -> bool:
+        return self.model is self.control
 
-    def certain(self, values: Floats) -> Floats:
-        return np.tile(values[:, None], (len(self.models), 1, REPLICATES))
+    @property
+    def models(self) -> list[TwoStateModel]:
+        return [self.model, self.control]
 
     def estimates(self, expiry: Floats, exact: Floats, pay: Payer) -> Floats:
         """`exact` are the items' values under the control."""
-        estimates = self.certain(exact)
-        if not self.others:
+        estimates = certain(exact)
+        if self.is_exact:
             return estimates
         order = np.argsort(expiry, kind="stable")
         offsets, block = run_offsets(expiry[order]), max(_BLOCK // self.brownian.paths, 1)
@@ -47,10 +50,10 @@ class Simulation:
         for first, last, states in zip(offsets[:-1], offsets[1:], march, strict=True):
             for begin in range(first, last, block):
                 rows = order[begin : min(begin + block, last)]
-                paid = pay(rows, states)
-                for each, state in zip(paid, states, strict=True):
-                    each *= state.deflator
-                estimates[1:, rows] = controlled(paid[1:], paid[0], exact[rows])
+                paid, control = pay(rows, states)
+                paid *= states[0].deflator
+                control *= states[1].deflator
+                estimates[rows] = controlled(paid, control, exact[rows])
         return estimates
 
     def options(self, payoffs: Payoffs) -> Floats:
@@ -66,16 +69,17 @@ class Simulation:
         return estimates + (flipped * forward)[:, None]
 
 
-def controlled(paid: list[Floats], control: Floats, exact: Floats) -> Floats:
+def certain(values: Floats) -> Floats:
+    """Exact values as estimates."""
+    return np.repeat(values[:, None], REPLICATES, axis=1)
+
+
+def controlled(paid: Floats, control: Floats, exact: Floats) -> Floats:
     """Each replicate's mean of each row, less its regression on the control's known error."""
     rows, paths = control.shape
-    blocks = control.reshape(rows, REPLICATES, -1).mean(axis=2)
-    centred = control - blocks.mean(axis=1, keepdims=True)
-    variance = np.einsum("rp,rp->r", centred, centred)
-    estimates = []
-    for each in paid:
-        covariance = np.einsum("rp,rp->r", each, centred)
-        slope = np.divide(covariance, variance, out=np.zeros(rows), where=variance > 1e-30 * paths)
-        error = np.clip(slope, 0.0, _LARGEST_CONTROL)[:, None] * (blocks - exact[:, None])
-        estimates.append(each.reshape(rows, REPLICATES, -1).mean(axis=2) - error)
-    return np.array(estimates)
+    means, controls = (each.reshape(rows, REPLICATES, -1).mean(axis=2) for each in (paid, control))
+    centred = control - controls.mean(axis=1, keepdims=True)
+    covariance, variance = (np.einsum("rp,rp->r", each, centred) for each in (paid, centred))
+    varies = variance > paths * _ROUNDING**2
+    slope = np.divide(covariance, variance, out=np.zeros(rows), where=varies)
+    return means - np.clip(slope, 0.0, _LARGEST_SLOPE)[:, None] * (controls - exact[:, None])

@@ -23,10 +23,8 @@ def compounded_estimates(simulation: Simulation, options: CompoundedOptions) -> 
     forward_rate = (forward_rate - control.curve.log_discount(options.last)) / length
     # The variance of ∫x over the period, for a volatility of 1, is ∫B².
     nodes, weights = roots_legendre(8)
-    within = sum(
-        weight * length / 2 * control.loading(length * (1 + node) / 2) ** 2
-        for node, weight in zip(nodes, weights, strict=True)
-    )
+    loadings = control.loading(np.outer(length, 1 + nodes) / 2)
+    within = length / 2 * np.sum(weights * loadings**2, axis=1)
     side = np.where(growth > strike, -1.0, 1.0)
 
     def pay(rows: Ints, states: list[State]) -> list[Floats]:

@@ -20,6 +20,7 @@ from lsrisk.model.two_factor import Model
 LOWEST_DISPLACED_RATE = 0.02
 # Left to grow with the rate, a lognormal volatility takes it to infinity.
 CEILING_MULTIPLE = 10.0
+_TINY = 1e-300
 
 
 class Curve(Protocol):
@@ -114,9 +115,17 @@ class TwoStateModel:
         return State(decay * (state.x + slope * state.y), decay**2 * state.y, state.deflator * bond)
 
     def step(self, state: State, forward: float, length: float, normal: Floats) -> State:
-        """The volatility is held over the step. That is itself a model of this family, so every
-        bond keeps its price exactly, however long the step."""
-        deviation = self.volatility(forward + state.x)
-        deviation = deviation * np.sqrt(loading(2 * self.mean_reversion, length))
-        x, y, deflator = self.carried(state, length)
-        return State(x + deviation * normal, y + deviation**2, deflator)
+        """Exact at γ = 0. Otherwise Milstein's terms let the volatility follow the rate within
+        the step, in y as in x, so that their effects on a bond's price cancel."""
+        rate, (x, y, deflator) = forward + state.x, self.carried(state, length)
+        volatility = self.volatility(rate)
+        deviation = volatility * np.sqrt(loading(2 * self.mean_reversion, length))
+        if self.gamma == 0:
+            return State(x + deviation * normal, y + deviation**2, deflator)
+        # Half the slope of the deviation in the rate; the bound matters only next to zero.
+        skew = self.gamma / 2 * deviation / np.maximum(rate + self.displacement, deviation + _TINY)
+        skew *= volatility < self.ceiling
+        bend = 1 + skew * normal
+        return State(
+            x + deviation * (bend * normal - skew), y + deviation**2 * (bend**2 + skew**2), deflator
+        )

@@ -1,0 +1,45 @@
+"""Trades tables under the challengers."""
+
+import numpy as np
+
+from lsrisk import DiscountCurve, Model
+from lsrisk.challengers.matching import match_challengers
+from lsrisk.challengers.model_risk import value_challengers
+from lsrisk.challengers.paths import Brownian
+from lsrisk.challengers.pricing import price
+from lsrisk.challengers.settings import ModelRiskSettings
+from lsrisk.challengers.simulation import Simulation
+from lsrisk.challengers.two_state import TwoStateModel
+from lsrisk.engines.settings import ValuationSettings
+from lsrisk.risk.valuation import value_book
+from lsrisk.tables.trades import read_trades
+from lsrisk.trades.live import Contracts, live_book
+from lsrisk.trades.past import Past
+from lsrisk.trades.resolve import resolve
+from tests.support import PAPER_1993, TODAY
+
+DAY = np.datetime64(TODAY)
+RATE = 0.04
+FLAT = DiscountCurve.from_zero_rates([30], [RATE])
+
+
+def priced(trades, model, control=None, paths=4096, steps=32, seed=0):
+    """Under given parameters, per unit of notional."""
+    if control is None:
+        gaussian = TwoStateModel(model.curve, model.mean_reversion, model.sigma)
+        control = gaussian if model.gamma else model
+    contracts = Contracts(read_trades(trades)[0], DAY, Past())
+    book = resolve(
+        live_book(contracts), Model.from_parameters(PAPER_1993).shifted_onto(model.curve)
+    )
+    assert not contracts.errors
+    return price(Simulation(model, control, Brownian((seed,), paths, steps)), book)
+
+
+def model_risk(trades, fitted, matched=None, today=DAY, past=None, **keys):
+    """As a job would, with the challengers matched to the main model."""
+    settings, book, past = ModelRiskSettings(**keys), read_trades(trades)[0], past or Past()
+    matched = matched or match_challengers(fitted, today, settings)
+    engines = ValuationSettings().engines_for(today.item())
+    main = value_book(book, today, past, fitted, engines).valuations
+    return value_challengers(book, today, past, fitted, main, matched, settings)
