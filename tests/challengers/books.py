@@ -15,7 +15,7 @@ from lsrisk.risk.valuation import value_book
 from lsrisk.tables.trades import read_trades
 from lsrisk.trades.live import Contracts, live_book
 from lsrisk.trades.past import Past
-from lsrisk.trades.resolve import resolve
+from lsrisk.trades.resolve import ResolvedBook, resolve
 from tests.support import PAPER_1993, TODAY
 
 DAY = np.datetime64(TODAY)
@@ -23,16 +23,20 @@ RATE = 0.04
 FLAT = DiscountCurve.from_zero_rates([30], [RATE])
 
 
-def priced(trades, model, control=None, paths=4096, steps=32, seed=0):
-    """Under given parameters, per unit of notional."""
+def resolved(trades, curve):
+    contracts = Contracts(read_trades(trades)[0], DAY, Past())
+    book = resolve(live_book(contracts), Model.from_parameters(PAPER_1993).shifted_onto(curve))
+    assert not contracts.errors
+    return book
+
+
+def priced(book, model, control=None, paths=4096, steps=32, seed=0):
+    """A trades table or a resolved book under given parameters, per unit of notional."""
     if control is None:
         gaussian = TwoStateModel(model.curve, model.mean_reversion, model.sigma)
         control = gaussian if model.gamma else model
-    contracts = Contracts(read_trades(trades)[0], DAY, Past())
-    book = resolve(
-        live_book(contracts), Model.from_parameters(PAPER_1993).shifted_onto(model.curve)
-    )
-    assert not contracts.errors
+    if not isinstance(book, ResolvedBook):
+        book = resolved(book, model.curve)
     return price(Simulation(model, control, Brownian((seed,), paths, steps)), book)
 
 

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 import QuantLib as ql  # noqa: N813
@@ -33,17 +35,17 @@ def swap_terms(handle, start, end, tenor):
     return schedule, ql.IborIndex("L", ql.Period(tenor), 0, *terms, handle)
 
 
-@pytest.mark.parametrize("strike", [-0.008, 0.001, 0.035])
-def test_caps_and_floors_equal_quantlibs(models, strike):
+def test_caps_and_floors_equal_quantlibs(models):
     ours, theirs, handle = models
     schedule, index = swap_terms(handle, "2024-12-14", "2031-12-14", "3M")
-    leg, expected = ql.IborLeg([1.0], schedule, index), []
-    for kind in (ql.Cap, ql.Floor):
-        option = kind(leg, [strike])
+    leg, rows, expected = ql.IborLeg([1.0], schedule, index), [], []
+    for name, strike in product(("Cap", "Floor"), (-0.008, 0.001, 0.035)):
+        option = getattr(ql, name)(leg, [strike])
         option.setPricingEngine(ql.AnalyticCapFloorEngine(theirs, handle))
+        rows.append({"type": name, "strike": strike})
         expected.append(option.NPV())
-    book = trades({"type": "cap"}, {"type": "floor"}, start="6M", end="7Y", strike=strike)
-    np.testing.assert_allclose(priced(book, ours).pv, expected, rtol=0, atol=1e-12)
+    prices = priced(trades(*rows, start="6M", end="7Y"), ours)
+    np.testing.assert_allclose(prices.pv, expected, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("side", ["payer", "receiver"])

@@ -6,7 +6,7 @@ import pytest
 
 from lsrisk.challengers.paths import REPLICATES, Brownian, states_at
 from lsrisk.challengers.two_state import TwoStateModel
-from tests.challengers.books import FLAT, RATE, priced
+from tests.challengers.books import FLAT, RATE, priced, resolved
 from tests.challengers.reference import euler_paths, swaption_by_pde
 from tests.support import STRIPS, every_type, real_terms, trades
 
@@ -32,7 +32,7 @@ def test_swaptions_solve_cheyettes_equation(gamma):
         }
         for dates, end, strike, side in cases
     ]
-    book = trades(*rows, type="swaption", frequency="365D")
+    book = resolved(trades(*rows, type="swaption", frequency="365D"), FLAT)
     prices, expected = priced(book, model), [swaption_by_pde(model, RATE, *each) for each in cases]
     assert (np.abs(prices.pv - expected) < 4 * prices.std_error).all()
     # The test has power: gamma moves the options away from the money by far more than that.
@@ -92,7 +92,7 @@ def test_standard_errors_are_the_scatter_over_seeds():
         start="15M",
         end="3Y",
     )
-    model = GAUSSIAN.with_power(1.0)
+    book, model = resolved(book, FLAT), GAUSSIAN.with_power(1.0)
     runs = [priced(book, model, paths=512, steps=8, seed=seed) for seed in range(12)]
     scatter = np.std([run.pv for run in runs], axis=0, ddof=1)
     ratio = scatter / np.mean([run.std_error for run in runs], axis=0)
