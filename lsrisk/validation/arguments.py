@@ -1,0 +1,34 @@
+"""The arguments that the pack and the bootstrap share, checked before any work."""
+
+import os
+from pathlib import Path
+
+from rich.console import Console
+
+from lsrisk.tables.locations import filesystem, is_url, shown
+
+
+def cluster_problems(workers: int | None, scheduler: str | None) -> list[str]:
+    if workers is not None and scheduler is not None:
+        return ["give either a number of workers or a scheduler, not both"]
+    if workers is not None and workers < 1:
+        return [f"the number of workers must be at least 1, not {workers}"]
+    return []
+
+
+def folder_problems(location: str) -> list[str]:
+    if is_url(location):
+        filesystem(location)
+        return []
+    existing = next(
+        path for path in (Path(location), *Path(location).parents) if os.path.exists(path)
+    )
+    if not existing.is_dir():
+        return [f"output: {shown(str(existing))} is a file, not a folder"]
+    if not os.access(existing, os.W_OK):
+        return [f"output: {shown(str(existing))} cannot be written"]
+    return []
+
+
+def progress_console(progress: bool) -> Console:
+    return Console(stderr=True, quiet=not progress, markup=False, highlight=False)
