@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from lsrisk.arrays import floats
 from lsrisk.calibration.calibrate import Calibration
 from lsrisk.errors import LsriskError
 from lsrisk.examples.november_1992 import DATE, STRIP_PRICES, strip_curve
@@ -16,9 +17,7 @@ PAPER_1992 = Parameters(0.005, 0.0814, 4.0224, 0.3299, 3.2033, 14.4227, r=0.0671
 PAPER_1993 = Parameters(0.001149, 0.1325, 3.0493, 0.05658, 0.1582, 0.335, r=0.0304, v=0.0003)
 # The 1993 paper's real world: xi in place of nu, and r and V at their historical means.
 REAL_WORLD_1993 = replace(PAPER_1993, nu=3.998, r=0.06717, v=0.0007658)
-STRIPS = DiscountCurve(
-    pd.Series(list(STRIP_PRICES)).to_numpy(float), pd.Series(STRIP_PRICES).to_numpy() / 100
-)
+STRIPS = DiscountCurve(floats(list(STRIP_PRICES)), floats(list(STRIP_PRICES.values())) / 100)
 STANDARD_ERRORS = 4  # the tolerance of anything simulated
 
 

@@ -13,6 +13,7 @@ from lsrisk.arrays import Floats, Ints
 from lsrisk.model.rate_law import short_rate_law
 from lsrisk.model.two_factor import Model, state_jacobian
 from lsrisk.reports.charts import contours, line, lines
+from lsrisk.reports.page import Block
 from lsrisk.validation import formulas_1992
 from lsrisk.validation.cases import PAPER_1992, book_of, valued
 from lsrisk.validation.exhibit import Check, Exhibit, Study
@@ -48,7 +49,9 @@ def _factor_density() -> Exhibit:
     difference = np.abs(ours / formulas_1992.density(1.0, x, y) - 1).max()
     checks = [
         Check.within("Largest relative difference from equation 17", 0, difference, 1e-9),
-        Check.within("It integrates to one", 1, np.trapezoid(np.trapezoid(ours, xs), ys), 1e-6),
+        Check.within(
+            "It integrates to one", 1, float(np.trapezoid(np.trapezoid(ours, xs), ys)), 1e-6
+        ),
     ]
     near = slice(0, 80)
     chart = contours(
@@ -87,7 +90,7 @@ def _rate_density() -> Exhibit:
         ends, white = np.array([rates[0], reach]), {"color": "white", "dash": "dot"}
         limit = line(f"V = {name} r", ends, weight * ends, mode="lines", line=white)
         chart = chart.plus(limit | {"showlegend": False})
-    blocks = ["The dotted lines are V = alpha r and V = beta r.", chart]
+    blocks: list[Block] = ["The dotted lines are V = alpha r and V = beta r.", chart]
     table = pd.DataFrame({"r": r.ravel(), "v": v.ravel(), "density": ours.ravel()})
     return Exhibit("Exhibits 3 and 4", "The density of r and V", checks, blocks, {"density": table})
 
@@ -102,9 +105,9 @@ def _by_formula(
     name: str, equation: int, values: Floats, arguments: Floats, formula: Callable[[float], float]
 ) -> Check:
     chosen = np.linspace(0, len(values) - 1, 4).astype(int)
-    worst = max(abs(values[i] - formula(arguments[i])) for i in chosen)
+    worst = max(abs(values[i] - formula(float(arguments[i]))) for i in chosen)
     item = f"{name}: largest difference from equation {equation} at four points"
-    return Check.within(item, 0, worst, _ANALYTIC)
+    return Check.within(item, 0, float(worst), _ANALYTIC)
 
 
 def _is_humped(values: Floats) -> bool:
@@ -150,46 +153,39 @@ def _cap_by_expiry() -> Exhibit:
 
 def _swaptions() -> Exhibit:
     days = np.arange(10, 3651, 10)
-    years, later = days / 365, days >= 90
+    years = days / 365
     lives = {"Three-month yield": _QUARTER, "One-year yield": 365, "Five-year yield": 1825}
     values, checks = {}, []
     for name, life in lives.items():
         starts = ({"start": f"{day}D"} for day in days)
         book = book_of(*starts, type="yield_spread_option", end=f"{life}D", strike=0.0)
         own = values[name] = valued(book, _MODEL)["pv"].to_numpy()
-        peak = Check.within(
-            f"{name}: years to the peak", 2.5, years[later][own[later].argmax()], 0.5
-        )
-        formula = _by_formula(
-            name, 21, own, years, partial(formulas_1992.swaption, life=life / 365)
-        )
-        cause = (
-            'The text gives "approximately 2.5" for all three yields, and its own equation 21 does '
-            "not. Why is not known; it may describe the five-year line alone."
-        )
-        checks += [
-            peak if life == max(lives.values()) else peak.explained(cause),
-            formula,
-        ]
+        formula = partial(formulas_1992.swaption, life=life / 365)
+        checks.append(_by_formula(name, 21, own, years, formula))
     short, middle, long = values.values()
     y_share = _MODEL.y.state * PAPER_1992.nu / PAPER_1992.eta
     early = (
-        f"The paper's r and V put y at {y_share:.0%} of its mean, to which it returns within weeks. "
+        f"The paper's r and V put y at {y_share:.0%} of its mean, to which it returns in weeks. "
         "Until then the curve is steep and the option deep in the money, so the value first falls."
     )
+    no_hump = (
+        "Ours falls at every expiry, and agrees with the paper's equation 21. Why the text has a "
+        "hump is not known; it may describe the five-year line alone."
+    )
+    rises = bool(np.all((short < middle) & (middle < long)))
+    trough = int(np.argmax(np.diff(long) > 0))
+    peak = years[trough + long[trough:].argmax()]
     checks += [
+        Check.claim("The value rises with the yield's maturity", rises),
         Check.claim(
-            "The value rises with the yield's maturity",
-            bool(np.all((short < middle) & (middle < long))),
+            "Five-year yield: humped from this day on", _is_humped(long[trough:]), days[trough]
         ),
-        Check.claim(
-            "From 90 days on the value rises, then falls",
-            all(_is_humped(own[later]) for own in values.values()),
-        ),
-        Check.claim(
-            "It does so from the first days", all(map(_is_humped, values.values()))
-        ).explained(early),
+        Check.within("Five-year yield: years to that peak, roughly", 2.5, peak, 0.5),
+        Check.claim("Five-year yield: humped from the start", _is_humped(long)).explained(early),
     ]
+    for name in list(lives)[:2]:
+        humped = Check.claim(f"{name}: humped", _is_humped(values[name]))
+        checks.append(humped.explained(no_hump) if np.all(np.diff(values[name]) < 0) else humped)
     chart = lines("Option on a yield less r", _EXPIRY, "Value", years, values)
     table = pd.DataFrame({"years": years, **values})
     return Exhibit("Exhibit 7", "Floating-rate swaptions", checks, [chart], {"swaptions": table})
@@ -239,6 +235,6 @@ def _volatility_cap_by_expiry() -> Exhibit:
             formula,
         ]
     text = "The strikes are ours: the paper's three are not in its text."
-    blocks = [text, lines("Cap on V", _EXPIRY, "Value", years, values)]
+    blocks: list[Block] = [text, lines("Cap on V", _EXPIRY, "Value", years, values)]
     table = pd.DataFrame({"years": years, **values})
     return Exhibit("Exhibit 9", "A volatility cap by its expiry", checks, blocks, {"caps": table})

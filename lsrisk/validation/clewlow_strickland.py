@@ -12,6 +12,7 @@ from lsrisk.reports.charts import Chart, line, listed
 from lsrisk.reports.page import Table
 from lsrisk.validation.cases import REAL_WORLD_1993, STANDARD_ERRORS
 from lsrisk.validation.exhibit import Check, Exhibit, Study
+from lsrisk.validation.long_run_1993 import STATIONARY
 from lsrisk.validation.moment_experiment import (
     DAILY,
     MONTHLY,
@@ -139,10 +140,12 @@ def _table(printed: _Printed, exact: pd.DataFrame, stepped: pd.DataFrame) -> Exh
     columns = ["estimate", "run", "least", "greatest", "average", "standard deviation"]
     summary = pd.DataFrame(rows, columns=columns)
     weights = "known" if printed.weights_known else "estimated"
+    truth = ", ".join(f"{name} {value:g}" for name, (value, _) in STATIONARY.items())
     text = (
         f"{len(exact):,} paths of the 1993 paper's model from its long-run means, with r and V "
         "both observed. The note does not say what its daily steps do at zero, so we run it twice: "
-        "with exact draws, and with Euler steps reflected there."
+        "with exact draws, and with Euler steps reflected there. The true values are "
+        f"{truth}; the note's Exhibit 1 misprints beta and the mean of V."
     )
     return Exhibit(
         f"Exhibit {printed.number}",

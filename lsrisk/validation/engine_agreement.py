@@ -12,7 +12,7 @@ from lsrisk.examples.synthetic import synthetic_curves
 from lsrisk.model.two_factor import Model
 from lsrisk.notebook import calibrate
 from lsrisk.reports.charts import Chart, lines
-from lsrisk.reports.page import Table
+from lsrisk.reports.page import Block, Table
 from lsrisk.validation.cases import PAPER_1992, STANDARD_ERRORS, book_of, on_strips, valued
 from lsrisk.validation.exhibit import Check, Exhibit, Study
 
@@ -41,7 +41,10 @@ _BERMUDANS = book_of(
 
 
 class _Size(NamedTuple):
-    """Each ladder holds the setting that is judged: a refinement of 1, and the last paths."""
+    """Each ladder holds the setting that is judged: a refinement of 1, and at most `_PATHS`.
+
+    With very few paths a Bermudan adds batches to reach its target error, which hides the order.
+    """
 
     models: tuple[str, ...]
     bermudans: int
@@ -51,9 +54,9 @@ class _Size(NamedTuple):
 
 
 _SIZES = {
-    "quick": _Size(_MODELS[:1], 1, (512, _PATHS), (256, 1024), (0.5, 1.0, 2.0)),
-    "default": _Size(_MODELS, 2, (512, 2048, _PATHS), (512, 2048, _PATHS)),
-    "full": _Size(_MODELS, 2, (512, 2048, _PATHS, 32768), (512, 2048, _PATHS, 32768)),
+    "quick": _Size(_MODELS[:1], 1, (512, _PATHS), (1024, 4096), (0.5, 1.0, 2.0)),
+    "default": _Size(_MODELS, 2, (512, 2048, _PATHS), (1024, 2048, 4096)),
+    "full": _Size(_MODELS, 2, (512, 2048, _PATHS, 32768), (1024, 2048, _PATHS, 32768)),
 }
 
 
@@ -188,7 +191,7 @@ def _convergence(number: str, rows: pd.DataFrame, reference: str) -> Exhibit:
             in_errors,
         ),
     ]
-    unit = "Root mean square, per unit of notional"
+    unit = "Root mean square"
     charts = [
         lines("PDE", "Refinement", unit, pde["setting"], {"Error": pde["error"]}),
         lines(
@@ -200,8 +203,8 @@ def _convergence(number: str, rows: pd.DataFrame, reference: str) -> Exhibit:
         ),
     ]
     shown = table.assign(std_error=table["std_error"].where(table["engine"] == "mc"))
-    blocks = [
-        f"Errors against {reference}, over the same trades and models.",
+    blocks: list[Block] = [
+        f"Errors per unit of notional against {reference}, over the same trades and models.",
         *map(_in_logs, charts),
         Table("The same figures", shown, {"setting": "g"}, ".1e"),
     ]

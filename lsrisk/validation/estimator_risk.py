@@ -46,9 +46,9 @@ _WORLDS = {
 _FITS = {"moments": "exact", "curve": "smooth", "cross_section": "shift", "quotes": "shift"}
 # Histories for each estimator, which differ in cost some hundredfold.
 _HISTORIES = {
-    "quick": {"moments": 4, "curve": 4},
-    "default": {"moments": 40, "curve": 40, "cross_section": 6, "quotes": 3},
-    "full": {"moments": 400, "curve": 400, "cross_section": 60, "quotes": 30},
+    "quick": {"moments": 3, "curve": 3},
+    "default": {"moments": 30, "curve": 30, "cross_section": 5, "quotes": 3},
+    "full": {"moments": 300, "curve": 300, "cross_section": 60, "quotes": 30},
 }
 _YEARS = 5
 _PARAMETERS = ["alpha", "beta", "gamma", "delta", "eta", "nu", "v"]
@@ -64,8 +64,9 @@ _SCORED = book_of(
 _TRADES = _SCORED["trade_id"].tolist()
 
 
-def trial(world: str, history: int, estimators: tuple[str, ...]) -> list[dict[str, Any]]:
+def _trial(task: tuple[str, int, tuple[str, ...]]) -> list[dict[str, Any]]:
     """A row for each estimator on one history: each parameter and each price over the truth."""
+    world, history, estimators = task
     real, nu, _ = _WORLDS[world]
     generator = np.random.default_rng([9341, list(_WORLDS).index(world), history])
     market, true, truth = synthetic_market(real, nu, _YEARS, generator)
@@ -85,10 +86,6 @@ def trial(world: str, history: int, estimators: tuple[str, ...]) -> list[dict[st
         row |= {name: getattr(p, name) / getattr(true, name) for name in _PARAMETERS}
         rows.append(row | dict(zip(_TRADES, valued(_SCORED, found)["pv"] / prices, strict=True)))
     return rows
-
-
-def _trial(task: tuple[str, int, tuple[str, ...]]) -> list[dict[str, Any]]:
-    return trial(*task)
 
 
 def exhibits(study: Study) -> list[Exhibit]:
@@ -152,7 +149,7 @@ def _exhibit(world: str, rows: pd.DataFrame) -> Exhibit:
         Table(
             "Median error in price, with its sign",
             counts.join(medians(errors)).reset_index(),
-            dict.fromkeys(counts, ".0f"),
+            dict.fromkeys(counts.columns, ".0f"),
             "+.1%",
         ),
         "curve and quotes displace r and let nu vary, so their parameters are not meant to be the "

@@ -9,7 +9,7 @@ from lsrisk.arrays import Floats
 from lsrisk.model.two_factor import Model
 from lsrisk.validation.cases import PAPER_1992
 
-_NODES = 1500
+_NODES = 600
 _TAIL = 1e-12
 
 

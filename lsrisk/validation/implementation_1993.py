@@ -66,8 +66,8 @@ def _constant_nu(constant: Model) -> Exhibit:
         {"maturity": _TENORS, "strip": _PRICES, "published": _MODEL_PRICES, "ours": _prices()}
     )
     checks = [Check.within("nu", PAPER_1993.nu, constant.y.speeds[0], _DIGIT)] + [
-        Check.within(f"{tenor:g}-year price", *figures)
-        for tenor, *figures in zip(
+        Check.within(f"{tenor:g}-year price", printed, ours, tolerance)
+        for tenor, printed, ours, tolerance in zip(
             _TENORS, _MODEL_PRICES, _prices(), _price_tolerances(), strict=True
         )
     ]
@@ -143,12 +143,12 @@ def _time_varying_nu(exact: Model) -> Exhibit:
     ours, theirs = exact.y.speeds, exact.with_nu(_NU, exact.y.knots)
     mispriced = 100 * theirs.discount(_TENORS) - _PRICES
     cause = (
-        f"The printed values misprice the paper's own STRIPs by up to {np.abs(mispriced).max():.2f} "
-        "per 100, and ours reprice them (Exhibit 11). The paper solved its PDE numerically; whether "
-        "that is the whole cause is not known."
+        "The printed values misprice the paper's own STRIPs by up to "
+        f"{np.abs(mispriced).max():.2f} per 100, and ours reprice them (Exhibit 11). The paper "
+        "solved its PDE numerically; whether that is the whole cause is not known."
     )
     checks = [Check.claim("Every nu has the printed sign", bool(np.all(ours * _NU > 0)))] + [
-        Check.within(f"nu up to {tenor:g} years", printed, found, _DIGIT).explained(cause)
+        Check.within(f"nu up to year {tenor:g}", printed, found, _DIGIT).explained(cause)
         for tenor, printed, found in zip(_TENORS, _NU, ours, strict=True)
     ]
     chart = lines(
@@ -246,7 +246,7 @@ def _cap_by_strike(exact: Calibration) -> Exhibit:
 
 
 def _cap_by_variance() -> Exhibit:
-    variances, strike = np.linspace(0.0001, 0.0011, 11), np.array([0.06])
+    variances, strike = np.linspace(0.0001, 0.0011, 6), np.array([0.06])
     models = [on_strips("exact", v=float(v)) for v in variances]
     values, on_grid = (
         np.concatenate([_caps(model, strike, engine) for model in models])

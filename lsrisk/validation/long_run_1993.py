@@ -7,7 +7,7 @@ from lsrisk.arrays import Floats
 from lsrisk.calibration.garch import fit_garch
 from lsrisk.calibration.moments import moment_parameters
 from lsrisk.examples.november_1992 import bill_history
-from lsrisk.reports.page import Table
+from lsrisk.reports.page import Block, Table
 from lsrisk.validation.cases import REAL_WORLD_1993, STANDARD_ERRORS
 from lsrisk.validation.exhibit import Check, Exhibit, Study
 from lsrisk.validation.paths import Scheme, factor_moments, factor_paths, rate_and_variance
@@ -132,7 +132,7 @@ def simulated_moments(study: Study) -> Exhibit:
         f"r and V after thirty years, on {paths:,} paths. The paper says neither where its paths "
         "start nor what its daily steps do at zero. Ours start from the historical means."
     )
-    blocks = [text, Table("Moments at thirty years", table, default=".4g")]
+    blocks: list[Block] = [text, Table("Moments at thirty years", table, default=".4g")]
     return Exhibit(
         "Exhibit 4", "Historical and simulated moments", checks, blocks, {"moments": table}
     )

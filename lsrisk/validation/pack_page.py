@@ -19,7 +19,7 @@ def pack_page(found: dict[str, list[Exhibit]], checks: pd.DataFrame, study: Stud
     failed, differing = (checks[checks["verdict"] == each] for each in ("fail", "differs"))
     sections = [
         Section("Summary", _summary(checks)),
-        Section("Failures", [_table("", failed)] if len(failed) else []),
+        Section("Failures", [_table("Checks that failed", failed)] if len(failed) else []),
         Section("Differences", [_differences(differing)] if len(differing) else []),
         *(
             Section(source, [block for exhibit in exhibits for block in _blocks(exhibit)])
@@ -49,7 +49,14 @@ def _summary(checks: pd.DataFrame) -> list[Block]:
 
 
 def _differences(checks: pd.DataFrame) -> Table:
-    return _table("Where our figure is not the paper's", checks.drop(columns="verdict"))
+    """One row for each cause in an exhibit."""
+    cause = ["source", "exhibit", "note"]
+    counts = checks.groupby(cause)["item"].transform("size")
+    first = checks.assign(checks=counts).drop_duplicates(cause)
+    rows = first.assign(exhibit=first["source"] + ", " + first["exhibit"])
+    rows = rows[["exhibit", "checks", "item", "published", "ours", "note"]]
+    title = "By cause. Each exhibit below lists all of its own"
+    return _table(title, rows.rename(columns={"item": "first of them"}))
 
 
 def _blocks(exhibit: Exhibit) -> list[Block]:
