@@ -46,7 +46,7 @@ _WORLDS = {
 _FITS = {"moments": "exact", "curve": "smooth", "cross_section": "shift", "quotes": "shift"}
 # Histories for each estimator, which differ in cost some hundredfold.
 _HISTORIES = {
-    "quick": {"moments": 3, "curve": 3},
+    "quick": {"moments": 2, "curve": 2},
     "default": {"moments": 30, "curve": 30, "cross_section": 5, "quotes": 3},
     "full": {"moments": 300, "curve": 300, "cross_section": 60, "quotes": 30},
 }

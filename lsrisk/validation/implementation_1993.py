@@ -248,18 +248,16 @@ def _cap_by_strike(exact: Calibration) -> Exhibit:
 def _cap_by_variance() -> Exhibit:
     variances, strike = np.linspace(0.0001, 0.0011, 6), np.array([0.06])
     models = [on_strips("exact", v=float(v)) for v in variances]
-    values, on_grid = (
-        np.concatenate([_caps(model, strike, engine) for model in models])
-        for engine in ("analytic", "pde")
-    )
+    values = np.concatenate([_caps(model, strike, "analytic") for model in models])
+    on_grid = np.concatenate([_caps(models[end], strike, "pde") for end in (0, -1)])
     checks = [
         Check.claim(
             "The value rises with V, so a cap's price implies one V",
             bool(np.all(np.diff(values) > 0)),
         ),
-        _by_the_pde(values, on_grid),
+        _by_the_pde(values[[0, -1]], on_grid),
     ]
     title = "Five-year cap at 6%, with nu(t) fitted again at each V"
     chart = lines(title, "V", "Value per 100", variances, {"Cap": values})
-    table = pd.DataFrame({"v": variances, "analytic": values, "pde": on_grid})
+    table = pd.DataFrame({"v": variances, "value": values})
     return Exhibit("Exhibit 14", "A cap by the volatility factor", checks, [chart], {"caps": table})

@@ -10,6 +10,7 @@ from lsrisk.calibration.calibrate import Calibration, Recipe
 from lsrisk.calibration.evidence import Evidence, periods_per_year, regular_changes
 from lsrisk.calibration.realised import curve_moves
 from lsrisk.errors import CalibrationError
+from lsrisk.market.dates import model_time
 from lsrisk.market.history import CurveHistory, Market, RateHistory
 from lsrisk.validation.paths import factor_paths, rate_and_variance
 
@@ -29,7 +30,7 @@ def estimate_again(
     if settings.needs_quotes:
         market = replace(market, quotes=_rows_again(evidence.quotes, generator))
     if base.estimator == "cross_section":
-        market = replace(market, bonds=_rows_again(evidence.bonds, generator))
+        market = replace(market, bonds=_rows_again(_bonds(evidence), generator))
     if base.estimate.garch is not None:
         rates = evidence.short_rates()
         if base.estimator == "curve":
@@ -104,6 +105,23 @@ def _simulated_back(
     rates, _ = rate_and_variance(world, factor_paths(world, intervals, 1, generator))
     earlier = rates[::-1, 0] - world.displacement
     return RateHistory(history.dates, np.append(earlier, history.rates[-1]))
+
+
+def _bonds(evidence: Evidence) -> pd.DataFrame:
+    """What `cross_section` fits: the day's bonds, or else the curve's pillars as bills."""
+    if evidence.bonds is not None and not evidence.bonds.empty:
+        return evidence.bonds
+    curve = evidence.curve()
+    maturities = evidence.date + np.rint(365 * curve.tenors).clip(1).astype("timedelta64[D]")
+    prices = 100 * curve.discount(model_time(evidence.date, maturities))
+    return pd.DataFrame({"maturity": maturities, "price": prices}).assign(
+        date=evidence.date,
+        curve=evidence.name,
+        bond_id=maturities.astype(str),
+        coupon=0.0,
+        frequency_months=12,
+        is_clean=False,
+    )
 
 
 def _rows_again(rows: pd.DataFrame | None, generator: np.random.Generator) -> pd.DataFrame | None:

@@ -134,6 +134,7 @@ def test_resampling_keeps_each_blocks_ends_and_on_average_its_covariance():
     "model",
     [
         {"estimator": "moments"},
+        {"estimator": "cross_section"},
         {"estimator": "fixed", "parameters": given(PAPER_1992) | {"r": None, "v": None}},
         {"estimator": "fixed", "parameters": given(PAPER_1992), "variance": "implied"},
     ],
