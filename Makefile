@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: install demo test lint schemas accuracy history calibration bench scale backtest densities faults clean
+.PHONY: install demo test lint schemas accuracy history calibration bench scale backtest densities challengers faults clean
 
 install: $(READY)
 
@@ -49,6 +49,9 @@ backtest: $(READY)
 
 densities: $(READY)
 	$(BIN)/python -m benchmarks.densities
+
+challengers: $(READY)
+	$(BIN)/python -m benchmarks.challengers
 
 faults: $(READY)
 	LSRISK_KILLS=20 $(BIN)/python -m pytest tests/batch/test_faults.py

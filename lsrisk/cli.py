@@ -172,6 +172,28 @@ def report(
         console.show_place("The report is", lsrisk.report(results, output, date=date))
 
 
+@app.command()
+def certificates(
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="Where the files go.")],
+    days: Annotated[int, typer.Option(metavar="N", help="How long they are valid.")] = 365,
+) -> None:
+    """Make certificates and keys for a cluster's mutual TLS."""
+    with ending():
+        from lsrisk.batch.certificates import make_certificates
+
+        expiry = make_certificates(folder, days)
+        console.say(f"The certificates are in {folder} and expire on {expiry}")
+
+
+@app.command("compile")
+def compile_() -> None:
+    """Compile the numerical kernels now, so that no run has to."""
+    with ending():
+        from lsrisk.examples.precompile import compile_kernels
+
+        console.show_place("The kernels are in", str(compile_kernels()))
+
+
 def main() -> None:
     stop_on_signals()
     words = {word.partition("=")[0] for word in sys.argv[2:]}

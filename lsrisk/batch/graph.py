@@ -112,6 +112,7 @@ class Graph:
         steps: list[Step] = [value]
         steps += [shock] if known and job.stress and published else []
         steps += [simulate] if known and job.var else []
+        steps += [calibrated.challenge] if calibrated.challenge else []
         done = dict(
             zip(steps, self._steps([self._each(step) for step in steps], output), strict=True)
         )

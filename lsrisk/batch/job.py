@@ -17,6 +17,7 @@ from lsrisk.batch.analytics import (
     as_date,
 )
 from lsrisk.calibration.settings import ModelSettings
+from lsrisk.challengers.settings import ModelRiskSettings
 from lsrisk.engines.settings import ValuationSettings
 from lsrisk.errors import InputError
 from lsrisk.model.curve import Interpolation
@@ -101,6 +102,7 @@ class Job(Section):
     stress: list[StressSettings] = Field([], description="Scenarios.")
     hedge: HedgeSettings | None = None
     density: DensitySettings | None = None
+    model_risk: ModelRiskSettings | None = None
 
     @field_validator("stress")
     @classmethod

@@ -146,7 +146,11 @@ class Provenance:
             "looks_back_at": sorted(
                 {str(day) for turn in turns for day in turn.needs if day < date}
             ),
-            "seeds": {"valuation": [self._job.valuation.seed, date.toordinal()]},
+            "seeds": {
+                name: [section.seed, date.toordinal()]
+                for name in ("valuation", "model_risk")
+                if (section := getattr(self._job, name))
+            },
             **self._shared,
         }
 

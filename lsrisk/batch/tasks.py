@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lsrisk.batch.challenger_tasks import Challenge, challenge_on
 from lsrisk.batch.context import Context, Output, Session, reason_for
 from lsrisk.batch.stress_tasks import Stress, stresses_on
 from lsrisk.batch.var_tasks import Replay, replay_on
@@ -25,6 +26,7 @@ class Calibrated:
     output: Output
     stresses: list[Stress]
     replay: Replay
+    challenge: Challenge | None
 
 
 def calibrate_curve(
@@ -41,7 +43,8 @@ def calibrate_curve(
         replay = replay_on(context, calibration) if context.job.var else Replay(None, "")
     except Exception as error:
         replay = Replay(None, reason_for(error))
-    return Calibrated(session, output, stresses_on(context, session) if published else [], replay)
+    stresses = stresses_on(context, session) if published else []
+    return Calibrated(session, output, stresses, replay, challenge_on(context, session, output))
 
 
 def _stage_calibration(
@@ -72,7 +75,9 @@ def uncalibrated(context: Context, session: Session) -> Calibrated:
     for schema in tables if session.curve in context.recipes else ():
         rows = [{"status": "failed", "message": session.reason}] if schema is CALIBRATION else []
         output.stage(context, session, schema, pd.DataFrame(rows))
-    return Calibrated(session, output, stresses_on(context, session), Replay(None, session.reason))
+    challenge = challenge_on(context, session, output) if session.curve in context.recipes else None
+    replay = Replay(None, session.reason)
+    return Calibrated(session, output, stresses_on(context, session), replay, challenge)
 
 
 def join_parts(context: Context, date: datetime.date, parts: list[Staged]) -> Staged:

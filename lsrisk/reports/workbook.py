@@ -26,8 +26,9 @@ _OF_THE_DATE = (
     "hedges",
     "hedge_risk",
     "density_summary",
+    "challengers",
 )
-_OF_TRADES = {"valuations": "pv", "pnl": "total", "var_contributions": "es"}
+_OF_TRADES = {"valuations": "pv", "pnl": "total", "var_contributions": "es", "model_risk": "spread"}
 _OF_ALL_DATES = ("calibration", "book_pnl", "var_backtest", "hedge_pnl")
 # What XML cannot hold, and text that looks like the format's own escape for that.
 _ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")

@@ -11,6 +11,7 @@ from lsrisk.reports.attention import attention
 from lsrisk.reports.density import density_blocks
 from lsrisk.reports.derived import derived_tables, forecasts
 from lsrisk.reports.digest import Digest
+from lsrisk.reports.model_risk import model_risk_blocks
 from lsrisk.reports.page import SIGNATURE, Block, Heading, Section, render_page
 from lsrisk.tables import cells
 from lsrisk.tables.locations import Location, absolute, failing_as, filesystem, shown
@@ -25,6 +26,9 @@ _SECTIONS: dict[str, Callable[[Digest, str, str], list[Block]]] = {
     "Stress": analytics.stress,
     "Hedging": analytics.hedging,
     "Rate densities": lambda digest, curve, _: density_blocks(*forecasts(digest, curve)),
+    "Model risk": lambda digest, curve, _: model_risk_blocks(
+        digest.today("model_risk", curve), digest.today("challengers", curve)
+    ),
 }
 _PAGE, _WORKBOOK = "report.html", "report.xlsx"
 

@@ -2,6 +2,7 @@
 
 from lsrisk.tables import analytic_schemas as analytic
 from lsrisk.tables import schemas as base
+from lsrisk.tables.challenger_schemas import CHALLENGERS, MODEL_RISK
 from lsrisk.tables.density_schemas import DENSITY_RESULTS, DENSITY_SCORES
 from lsrisk.tables.trade_schemas import QUOTES, TRADES
 
@@ -30,6 +31,8 @@ RESULT_TABLES = (
     analytic.HEDGE_RISK,
     analytic.HEDGE_PNL,
     *DENSITY_RESULTS,
+    MODEL_RISK,
+    CHALLENGERS,
     *DERIVED,
 )
 RESULTS_BY_NAME = {schema.name: schema for schema in RESULT_TABLES}

@@ -16,10 +16,12 @@ from lsrisk.tables.parquet import write_bytes, write_parquet
 from lsrisk.tables.publishers import ImportSettings, read_download
 from lsrisk.tables.validation_schemas import CHECKS
 from lsrisk.validation import (
+    cheyette,
     claims_1992,
     clewlow_strickland,
     engine_agreement,
     estimator_risk,
+    hordahl,
     implementation_1993,
 )
 from lsrisk.validation.arguments import cluster_problems, folder_problems, progress_console
@@ -38,6 +40,8 @@ SOURCES = [
     Source("Longstaff and Schwartz 1992", claims_1992.exhibits),
     Source("Clewlow and Strickland", clewlow_strickland.exhibits),
     Source("Our estimators", estimator_risk.exhibits),
+    Source("Hördahl", hordahl.exhibits),
+    Source("Cheyette", cheyette.exhibits),
 ]
 
 

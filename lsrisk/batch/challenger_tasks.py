@@ -1,0 +1,65 @@
+"""A chunk under the challenger models. They are imported only by a job that asks for them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from lsrisk.batch.context import Context, Output, Session, reason_for
+from lsrisk.batch.steps import Finished, Step, Tables, counted
+from lsrisk.challengers.settings import ModelRiskSettings
+from lsrisk.risk.position import Position
+from lsrisk.risk.valuation import fail_book, value_position
+from lsrisk.tables.challenger_schemas import CHALLENGERS, MODEL_RISK
+
+if TYPE_CHECKING:
+    from lsrisk.challengers.matching import Matched
+
+
+def challenge_on(context: Context, session: Session, output: Output) -> Challenge | None:
+    """Matches the date's challengers, and stages their table."""
+    if not (session.published and (settings := context.job.model_risk)):
+        return None
+    from lsrisk.challengers.matching import Matched, match_challengers
+
+    matched = Matched.none(settings, f"the calibration failed: {session.reason}")
+    try:
+        if session.fitted:
+            matched = match_challengers(session.fitted, np.datetime64(session.date), settings)
+    except Exception as error:
+        matched = Matched.none(settings, reason_for(error))
+        output.fail(CHALLENGERS.name, reason_for(error))
+    output.stage(context, session, CHALLENGERS, matched.table())
+    return Challenge(session, matched, settings)
+
+
+@dataclass(frozen=True, eq=False)
+class Challenge(Step):
+    matched: Matched
+    settings: ModelRiskSettings
+
+    def rows(self, context: Context, book: pd.DataFrame) -> Tables:
+        from lsrisk.challengers.model_risk import value_challengers
+
+        day = context.day(self.session)
+        main = value_position(Position(book, day), False)[0].valuations
+        rows = value_challengers(
+            book, day.date, day.past, day.fitted, main, self.matched, self.settings
+        )
+        return {MODEL_RISK.name: rows}
+
+    def failed(self, context: Context, book: pd.DataFrame, reason: str) -> Tables:
+        from lsrisk.challengers.model_risk import unvalued
+
+        main = fail_book(book, np.datetime64(self.session.date), reason).valuations
+        return {MODEL_RISK.name: unvalued(main, self.matched).assign(reason=reason)}
+
+    def finish(self, context: Context, part: int, tables: Tables) -> Finished:
+        output, rows = Output(), tables[MODEL_RISK.name]
+        output.stage(context, self.session, MODEL_RISK, rows, part)
+        rows = rows.assign(error=rows["reason"].where(rows["status"] == "failed"))
+        output.fail_trades(MODEL_RISK.name, rows.dropna(subset="error").drop_duplicates("trade_id"))
+        return Finished(output, counted(rows, rows[[]]))

@@ -1,0 +1,66 @@
+"""Fills the kernel cache by running small jobs.
+
+numba compiles a kernel for the exact types that it is called with, down to whether an array may be
+written to, so only a real run on a real worker is sure to ask for the right ones.
+"""
+
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from lsrisk.batch.cluster import connect
+from lsrisk.batch.runner import run
+from lsrisk.compiled import cache_folder
+from lsrisk.errors import InputError, LsriskError
+from lsrisk.examples.synthetic import synthetic_curves
+
+_DATE = "2025-06-30"
+_PAYER = {"type": "swaption", "side": "payer"}
+_EUROPEAN = [
+    {"type": "cap"},
+    {"type": "floor", "convention": "USD-SOFR"},
+    {"type": "swap", "side": "receiver"},
+    _PAYER,
+    _PAYER | {"settlement": "par_yield"},
+    {"type": "short_rate_cap"},
+    {"type": "volatility_cap"},
+    {"type": "yield_spread_option"},
+]
+_EARLY = [_PAYER | {"exercise": "bermudan"}]
+_COMMON = """
+portfolio.trades = "trades.csv"
+market.curves = "curves.parquet"
+output.report = false
+"""
+_JOBS = {
+    "analytics": "pnl = {}\nvar = {}\nhedge = {}\nstress = [{}]",
+    "pde": 'valuation = { engine = "pde", refinement = 0.5 }',
+    "mc": 'valuation = { engine = "mc", paths = 256 }',
+}
+
+
+def compile_kernels() -> Path:
+    """Returns the cache's folder. Kernels that it already holds are not compiled again."""
+    if (folder := cache_folder()).parent.name.startswith("lsrisk-kernels-"):
+        raise InputError(
+            "the kernel cache cannot be written; set NUMBA_CACHE_DIR to a folder that can"
+        )
+    with connect(workers=1, scheduler=None, tasks=1) as client:
+        run_every_kernel(client.scheduler_info()["address"])
+    return folder
+
+
+def run_every_kernel(scheduler: str) -> None:
+    """The scheduler's workers must be on this machine: the results go to a temporary folder."""
+    with tempfile.TemporaryDirectory(prefix="lsrisk-") as scratch:
+        folder = Path(scratch)
+        synthetic_curves(_DATE, days=300).to_parquet(folder / "curves.parquet")
+        trades = pd.DataFrame(_EUROPEAN + _EARLY)
+        trades = trades.assign(notional=1e6, start="1Y", end="2Y", strike="ATM")
+        trades.to_csv(folder / "trades.csv", index_label="trade_id")
+        for name, settings in _JOBS.items():
+            (folder / "job.toml").write_text(_COMMON + settings)
+            result = run(folder / "job.toml", output=folder / name, scheduler=scheduler)
+            if not result.ok:
+                raise LsriskError(f"the sample job '{name}' failed:\n{result.failures}")
