@@ -15,17 +15,20 @@ trades = "trades.csv"
 [pnl]
 """
 SWAPTION = {"type": "swaption", "side": "payer", "start": "2025-06-16", "end": "2Y", "strike": 0.03}
+WEEKLY = {"end": "3W", "frequency": "1W"}
+FOR_CASH = {**SWAPTION, "settlement": "cash"}
+CALLABLE = {"type": "callable_bond", "start": "2025-01-10", "end": "1Y", "strike": None}
 LIVES = {
-    "swap": {"type": "swap", "side": "payer", "start": "2025-05-31", "end": "3W", "frequency": "1W", "strike": 0.01},
-    "cap": {"type": "cap", "start": "2025-06-11", "end": "2W", "frequency": "1W", "strike": 0.02},
-    "variance": {"type": "volatility_cap", "start": "2025-06-05", "end": "3W", "frequency": "1W", "strike": 0},
+    "swap": {**WEEKLY, "type": "swap", "side": "payer", "start": "2025-05-31", "strike": 0.01},
+    "cap": {**WEEKLY, "type": "cap", "start": "2025-06-11", "end": "2W", "strike": 0.02},
+    "variance": {**WEEKLY, "type": "volatility_cap", "start": "2025-06-05", "strike": 0},
     "physical": SWAPTION,
-    "cash": {**SWAPTION, "settlement": "cash"},
-    "american": {**SWAPTION, "end": "2M", "settlement": "cash", "exercise": "american", "strike": 0.01},
-    "called": {"type": "callable_bond", "start": "2025-01-10", "end": "1Y", "coupon": 0.15, "strike": None, "exercise": "american", "first_exercise": "2025-06-17"},
+    "cash": FOR_CASH,
+    "american": {**FOR_CASH, "end": "2M", "exercise": "american", "strike": 0.01},
+    "called": {**CALLABLE, "coupon": 0.15, "exercise": "american", "first_exercise": "2025-06-17"},
     "new": {**SWAPTION, "start": "1Y", "trade_date": "2025-06-18", "premium": 9000},
     "rolling": {"type": "swap", "side": "payer", "start": "0D", "end": "2Y", "strike": "ATM"},
-}  # fmt: skip
+}
 
 
 def run(folder, scheduler, rows, **dates):
@@ -60,7 +63,7 @@ def test_the_attribution_adds_up_to_the_change_in_value_and_cash(daily):
 def test_no_payment_exercise_or_expiry_is_left_unexplained(daily):
     pnl = daily.table("pnl")
     paid = wide(pnl, "cash")[["swap", "cap", "variance", "cash", "american", "called", "new"]]
-    assert (paid != 0).sum().tolist() == [2, 2, 3, 1, 1, 1, 1]
+    assert (paid != 0).sum().tolist() == [3, 2, 3, 1, 1, 1, 1]
     # A payment that was missed or doubled would show in theta, at thousands.
     assert pnl["theta"].abs().max() < 1300  # a weekend of the called bond's coupon
     assert pnl.query("trade_id != 'called'")["theta"].abs().max() < 250

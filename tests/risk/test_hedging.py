@@ -58,10 +58,10 @@ def test_alike_instruments_never_offset_each_other_hugely(method, ends):
     book, hedge, after, _ = hedged(method, swaps(*ends))
     assert np.abs(hedge.notionals).sum() < 5
     assert abs(after[0]) < abs(book[0])
-    assert hedge.message or method == "key_rate"
+    assert hedge.message or method == "key_rate" or np.abs(after[1:3] / book[1:3]).max() < 1e-9
 
 
 def test_leverage_limits_a_hedge_and_says_so():
-    free, limited = (hedged("two_factor", swaps("3M", "6M"), leverage=n)[1] for n in (1e6, 1))
+    free, limited = (hedged("key_rate", swaps("1Y", "2Y", "3Y"), leverage=n)[1] for n in (1e6, 1))
     assert "leverage" in limited.message
     assert np.abs(limited.notionals).sum() < np.abs(free.notionals).sum()

@@ -92,6 +92,7 @@ def test_par_key_rates_match_a_bootstrap_of_bumped_par_yields():
     book = struck(every_type("14M").iloc[[0, 2, 3]].reset_index(drop=True), model(par))
     ladder = lsrisk.value(book, model(par), TODAY).key_rates
     actual = ladder.pivot(index="trade_id", columns="tenor", values="par_dv01")
+    actual = actual.reindex(columns=tenors)
     for tenor, bump in zip(tenors, 1e-5 * np.eye(len(tenors)), strict=True):
         up, down = (values(book, model(par + side * bump))["pv"] for side in (1, -1))
         np.testing.assert_allclose(actual[tenor].fillna(0), 5 * (up - down), rtol=1e-4, atol=1e-10)
