@@ -48,8 +48,6 @@ def test_a_gaussian_main_model_is_recovered_and_has_no_spread_to_hull_white():
     [row] = matched.table().itertuples()
     assert (row.sigma, row.mean_reversion) == pytest.approx((SIGMA, SPEED), rel=2e-3)
     book = joined(every_type(), real_terms(), real_terms("0D").iloc[6:10])
-    # The main model's par-yield quadrature overflows in this limit. It is checked on QuantLib's.
-    book = book[book["settlement"] != "par_yield"]
     rows = model_risk(book, fitted, matched)
     on_variance = rows["type"].str.startswith("volatility")
     assert (rows["status"] == np.where(on_variance, "unsupported", "ok")).all()

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from lsrisk.risk import par_yield
+from tests.support import (
+    GAUSSIAN,
+    PAPER_1993,
+    SIGMA,
+    SPEED,
+    calibrate_fixed,
+    real_terms,
+    struck,
+    trades,
+    values,
+)
+
+PAR_YIELD = {"type": "swaption", "settlement": "par_yield"}
+
+
+@pytest.mark.parametrize(("side", "expiry"), [(1, 1), (-1, 1), (1, 20)])
+def test_the_gaussian_limit_is_hull_and_whites_integral(side, expiry):
+    rate, strike, years = 0.04, 0.042, np.arange(1, 9)
+    loading = -np.expm1(-SPEED * years) / SPEED
+    deviation = SIGMA * np.sqrt(-np.expm1(-2 * SPEED * expiry) / (2 * SPEED))
+    scores, step = np.linspace(-8, 8, 20_001, retstep=True)
+    slopes = deviation * loading
+    bonds = np.exp(-rate * years - np.outer(scores, slopes) - slopes**2 / 2)
+    swap_rate = (1 - bonds[:, -1]) / bonds.sum(axis=1)
+    annuity = np.sum((1 + swap_rate[:, None]) ** -years, axis=1)
+    payoff = np.maximum(side * (swap_rate - strike), 0) * annuity
+    expected = np.exp(-rate * expiry) * step * norm.pdf(scores) @ payoff
+
+    terms = {"side": "payer" if side > 0 else "receiver", "strike": strike, "frequency": "365D"}
+    book = trades(PAR_YIELD | terms, start=f"{365 * expiry}D", end=f"{365 * 8}D")
+    physical = values(book.assign(settlement="physical"), GAUSSIAN)["pv"][0]
+    ours = values(book, GAUSSIAN)["pv"][0]
+    assert ours == pytest.approx(expected, rel=1e-3)
+    # The model is only nearly Gaussian, which matters far less to what the settlement adds.
+    payoff = np.maximum(side * (swap_rate - strike), 0) * (annuity - bonds.sum(axis=1))
+    excess = np.exp(-rate * expiry) * step * norm.pdf(scores) @ payoff
+    assert ours - physical == pytest.approx(excess, abs=1e-7)
+
+
+@pytest.mark.parametrize(("limit", "inwards"), [(PAPER_1993.alpha, 1e-6), (PAPER_1993.beta, -1e-6)])
+def test_with_a_factor_at_zero_vega_is_the_slope_from_inside(limit, inwards):
+    on, near, further = (
+        calibrate_fixed(PAPER_1993, "shift", v=limit * PAPER_1993.r + steps * inwards)
+        for steps in range(3)
+    )
+    book = struck(real_terms().query("exercise != 'american'").reset_index(drop=True), on)
+    ours = values(book, on)
+    assert (ours["status"] == "ok").all()
+    slope = (4 * values(book, near)["pv"] - values(book, further)["pv"] - 3 * ours["pv"]) / 2
+    chosen = book["settlement"] == "par_yield"
+    np.testing.assert_allclose(ours["vega"][chosen], slope[chosen] / inwards, rtol=1e-4)
+
+
+def test_a_grid_that_is_too_large_fails_the_trade(monkeypatch):
+    whole = par_yield.lay_grid
+
+    def none(*arguments):
+        grid = whole(*arguments)
+        return type(grid)(*(column[:0] for column in grid))
+
+    monkeypatch.setattr(par_yield, "lay_grid", none)
+    rows = values(trades(PAR_YIELD, side="payer", start="1Y", end="5Y"), GAUSSIAN)
+    assert "would be too large" in rows["error"][0]
