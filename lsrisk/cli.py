@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 import lsrisk
-from lsrisk import console
+from lsrisk import cli_studies, console
 from lsrisk.batch.launch import prepare_workers
+from lsrisk.cli_options import Certificates, JobFile, Scheduler, Workers
 from lsrisk.exits import SOME_FAILED, ending, stop_on_signals
 
 app = typer.Typer(
@@ -18,12 +19,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-JobFile = Annotated[str, typer.Argument(metavar="JOB", help="The job file (TOML).")]
-
-Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Local workers. Default: one a core.")
-]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDR", help="Use this Dask scheduler.")]
 
 
 class LogFormat(StrEnum):
@@ -119,9 +114,7 @@ def run(
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    tls: Annotated[
-        str | None, typer.Option(metavar="DIR", help="Certificates for a tls:// scheduler.")
-    ] = None,
+    tls: Certificates = None,
     wait: Annotated[
         float, typer.Option(metavar="SECONDS", help="How long to wait for a scheduler or a worker.")
     ] = 30.0,
@@ -172,6 +165,10 @@ def report(
         console.show_place("The report is", lsrisk.report(results, output, date=date))
 
 
+for command in (cli_studies.validate, cli_studies.bootstrap, cli_studies.study):
+    app.command()(command)
+
+
 @app.command()
 def certificates(
     folder: Annotated[str, typer.Argument(metavar="DIR", help="Where the files go.")],
@@ -197,7 +194,8 @@ def compile_() -> None:
 def main() -> None:
     stop_on_signals()
     words = {word.partition("=")[0] for word in sys.argv[2:]}
-    if sys.argv[1:2] in (["run"], ["demo"]) and not words & {"--help", "--scheduler"}:
+    on_a_cluster = ["run"], ["demo"], ["validate"], ["bootstrap"]
+    if sys.argv[1:2] in on_a_cluster and not words & {"--help", "--scheduler"}:
         prepare_workers()
     # Searching the libraries' many objects for garbage would take a second of a short run.
     gc.set_threshold(100_000)

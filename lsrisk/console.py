@@ -72,7 +72,7 @@ def show_import(imports: list[Imported]) -> None:
         say(f"note: {note}")
     for each in imports:
         say(
-            f"{each.name}: {_count(each.added, 'date')} added and {each.revised:,} revised; "
+            f"{each.name}: {count(each.added, 'date')} added and {each.revised:,} revised; "
             f"{shown(each.location)} holds {each.dates:,}, from {each.first} to {each.last}"
         )
 
@@ -82,8 +82,8 @@ def show_check(result: CheckResult) -> None:
         say(f"note: {note}")
     for problem in result.problems:
         say(f"error: {problem}")
-    found = _count(len(result.problems), "problem") if result.problems else "no problems"
-    say(f"{_count(result.trades, 'trade')} on {_count(len(result.dates), 'date')}: {found}.")
+    found = count(len(result.problems), "problem") if result.problems else "no problems"
+    say(f"{count(result.trades, 'trade')} on {count(len(result.dates), 'date')}: {found}.")
 
 
 def show_run(result: RunResult) -> None:
@@ -93,27 +93,25 @@ def show_run(result: RunResult) -> None:
         say(f"note: {note}")
     totals = result.totals
     latest = totals[totals["date"] == str(result.dates[-1])]
-    trades, dates = _count(int(latest["trades"].sum()), "trade"), _count(len(result.dates), "date")
+    trades, dates = count(int(latest["trades"].sum()), "trade"), count(len(result.dates), "date")
     current = f" ({len(result.skipped):,} already up to date)" if result.skipped else ""
     say(f"{trades} on {dates}{current} in {result.seconds:.1f} s. On {result.dates[-1]}:\n")
-    _show_books(latest)
+    show_books(latest, ["trades", "failed", "pv", "dv01", "d_r", "d_v", "vega"])
     for status, title in (("fallback", "fell back or in doubt"), ("failed", "failed")):
         rows = result.calibration[result.calibration["status"] == status]
         lines = [f"{row.date:%Y-%m-%d} {row.curve}: {row.message}" for row in rows.itertuples()]
-        _show_list(
-            f"{_count(len(rows), 'calibration')} {title}", lines, len(rows), "the calibration table"
+        show_list(
+            f"{count(len(rows), 'calibration')} {title}", lines, len(rows), "the calibration table"
         )
     if noted := int(totals["noted"].sum()):
-        say(
-            f"\n{_count(noted, 'valuation')} with a note on an exercise or a fixing, in column note"
-        )
+        say(f"\n{count(noted, 'valuation')} with a note on an exercise or a fixing, in column note")
     lines = [
         f"{date:%Y-%m-%d} {trade if isinstance(trade, str) else table}"
         + f"{f' in {table}' if isinstance(trade, str) and table != 'valuations' else ''}: {error}"
         for date, table, trade, error in result.failures.itertuples(index=False)
     ]
-    title = f"{_count(result.failed, 'failure')}, left out of the totals"
-    _show_list(title, lines, result.failed, "the tables' error columns")
+    title = f"{count(result.failed, 'failure')}, left out of the totals"
+    show_list(title, lines, result.failed, "the tables' error columns")
     say(f"\nResults are in {shown(result.output)}")
     if result.report:
         say(f"The report is {shown(result.report)}")
@@ -125,22 +123,25 @@ def show_place(words: str, location: str) -> None:
     say(f"{words} {shown(location)}")
 
 
-def _show_books(totals: pd.DataFrame) -> None:
-    figures = ["trades", "failed", "pv", "dv01", "d_r", "d_v", "vega"]
-    lines = [["book", "curve", "currency", *figures]]
-    for row in totals.head(_BOOKS).to_dict("records"):
-        amounts = ["-" if math.isnan(row[name]) else f"{row[name]:z,.0f}" for name in figures]
-        lines.append([row["book"], row["curve"], row["currency"], *amounts])
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        names = [cell.ljust(width) for cell, width in zip(line[:3], widths, strict=False)]
-        amounts = [cell.rjust(width) for cell, width in zip(line[3:], widths[3:], strict=True)]
-        say("  " + "  ".join(names + amounts))
+def show_books(totals: pd.DataFrame, figures: list[str]) -> None:
+    show_table(totals.head(_BOOKS), ["book", "curve", "currency"], figures)
     if len(totals) > _BOOKS:
-        say(f"  and {_count(len(totals) - _BOOKS, 'more book')}")
+        say(f"  and {count(len(totals) - _BOOKS, 'more book')}")
 
 
-def _show_list(title: str, lines: list[str], total: int, place: str) -> None:
+def show_table(rows: pd.DataFrame, names: list[str], figures: list[str]) -> None:
+    lines = [[*names, *figures]]
+    for row in rows.to_dict("records"):
+        amounts = ["-" if math.isnan(row[name]) else f"{row[name]:z,.0f}" for name in figures]
+        lines.append([*(row[name] for name in names), *amounts])
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    aligns = [str.ljust] * len(names) + [str.rjust] * len(figures)
+    for line in lines:
+        cells = zip(aligns, line, widths, strict=True)
+        say("  " + "  ".join(align(cell, width) for align, cell, width in cells))
+
+
+def show_list(title: str, lines: list[str], total: int, place: str) -> None:
     if total:
         say(f"\n{title}:")
         for line in lines[:_LINES]:
@@ -149,5 +150,5 @@ def _show_list(title: str, lines: list[str], total: int, place: str) -> None:
             say(f"  and {total - _LINES:,} more, in {place}")
 
 
-def _count(number: int, noun: str) -> str:
+def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

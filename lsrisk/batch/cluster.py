@@ -11,9 +11,9 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Security
+from distributed import CancelledError, Client, KilledWorker, LocalCluster, Security
 
-from lsrisk.errors import InputError
+from lsrisk.errors import ClusterError, InputError
 from lsrisk.tables.locations import Location, without_password
 
 _LOOPBACK = "127.0.0.1"
@@ -132,8 +132,29 @@ def _main_module_hidden() -> Iterator[None]:
 
 @contextmanager
 def parallel_map(
-    workers: int | None = None, scheduler: str | None = None
+    workers: int | None = None,
+    scheduler: str | None = None,
+    tls: Location | None = None,
+    wait: float = 30.0,
 ) -> Iterator[Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]]:
-    """Yields a `map` over the cluster, with the results in order."""
-    with connect(workers, scheduler, CPU_COUNT) as client:
-        yield lambda function, items: client.gather(client.map(function, list(items), pure=False))
+    """Yields a `map` over the cluster, with the results in order. It raises what the function
+    does, or ClusterError if the scheduler is lost or has no worker for `wait` seconds."""
+
+    def mapped(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        try:
+            futures = client.map(function, list(items), pure=False)
+            for future in futures:
+                while not future.done():
+                    try:
+                        future.exception(timeout=1)
+                    except TimeoutError:  # with no worker, Dask itself would wait for ever
+                        client.wait_for_workers(1, timeout=wait)
+        except Exception as error:
+            raise ClusterError(f"the cluster was lost: {without_password(str(error))}") from error
+        try:
+            return client.gather(futures)
+        except (KilledWorker, CancelledError) as error:
+            raise ClusterError(f"the cluster gave up on a task: {error}") from error
+
+    with connect(workers, scheduler, CPU_COUNT, tls, wait) as client:
+        yield mapped

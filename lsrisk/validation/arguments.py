@@ -1,18 +1,20 @@
-"""The arguments that the pack and the bootstrap share, checked before any work."""
+"""The arguments that the studies share, checked before any work."""
 
 import os
 from pathlib import Path
 
 from rich.console import Console
 
-from lsrisk.tables.locations import filesystem, is_url, shown
+from lsrisk.tables.locations import Location, filesystem, is_url, shown
 
 
-def cluster_problems(workers: int | None, scheduler: str | None) -> list[str]:
+def cluster_problems(workers: int | None, scheduler: str | None, tls: Location | None) -> list[str]:
     if workers is not None and scheduler is not None:
         return ["give either a number of workers or a scheduler, not both"]
     if workers is not None and workers < 1:
         return [f"the number of workers must be at least 1, not {workers}"]
+    if tls is not None and scheduler is None:
+        return ["certificates are for a scheduler; local workers listen on loopback only"]
     return []
 
 

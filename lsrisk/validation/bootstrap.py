@@ -78,6 +78,7 @@ def bootstrap(
     output: Location | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    tls: Location | None = None,
     progress: bool = False,
 ) -> BootstrapResult:
     """An interval on the value of each trade and book, from estimating the job's model again on
@@ -89,13 +90,13 @@ def bootstrap(
     """
     from lsrisk.batch.cluster import parallel_map  # Dask is slow to import
 
-    if problems := cluster_problems(workers, scheduler) + _size_problems(samples, confidence):
+    if problems := cluster_problems(workers, scheduler, tls) + _size_problems(samples, confidence):
         raise InputError(*problems)
     inputs = read_inputs(load_job(job, {"date": date, "from": None, "to": None}, output, None))
     folder = inputs.job.output.path + ("/bootstrap" if output is None else "")
     if problems := folder_problems(folder) + _job_problems(inputs):
         raise InputError(*problems)
-    with parallel_map(workers, scheduler) as mapper:
+    with parallel_map(workers, scheduler, tls) as mapper:
         result = _bootstrap(inputs, samples, confidence, folder, mapper, progress)
     for schema, name, rows in (
         (BOOTSTRAP_SAMPLES, "samples", result.samples),

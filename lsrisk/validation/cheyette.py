@@ -25,7 +25,7 @@ _FIRST, _LAST = np.datetime64("1977-02-22"), np.datetime64("1996-05-31")
 def exhibits(study: Study) -> list[Exhibit]:
     """Raises InputError if `study.h15` is not a download that covers his years."""
     effort = _EFFORTS[study.size]
-    history = None if study.h15 is None else _h15(study.h15)
+    history = None if study.h15 is None else read_h15(study.h15)
     flat = flat_caps_exhibit(study, effort)
     may = None if history is None else history.on(MAY_1996)
     sloped = sloped_caps_exhibit(study, effort, may, flat)
@@ -35,7 +35,7 @@ def exhibits(study: Study) -> list[Exhibit]:
     return [components_exhibit(history), power_law_exhibit(study, effort, history), *options]
 
 
-def _h15(location: str) -> CurveHistory:
+def read_h15(location: str) -> CurveHistory:
     location = absolute(location)
     download = read_download(location, ImportSettings())
     rows = download.rows

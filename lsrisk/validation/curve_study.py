@@ -5,11 +5,13 @@ from dataclasses import asdict, dataclass
 
 import pandas as pd
 
+from lsrisk.errors import InputError
 from lsrisk.reports.charts import lines
 from lsrisk.reports.page import Block, Section, Table, Tile, render_page
 from lsrisk.tables.locations import Location, absolute
 from lsrisk.tables.parquet import write_bytes
 from lsrisk.tables.schema import Source
+from lsrisk.validation.arguments import folder_problems
 from lsrisk.validation.components import Components, components_of
 from lsrisk.validation.curve_changes import Day, chosen_history, weekly_changes
 from lsrisk.validation.power_law import PowerLaw, level_chart, power_law_of, yearly_volatilities
@@ -37,6 +39,9 @@ def study_curves(
     seed: int = 0,
 ) -> CurveStudy:
     """Writes study.html and four Parquet files into `output`. An InputError leaves nothing."""
+    folder = absolute(output).rstrip("/")
+    if problems := folder_problems(folder):
+        raise InputError(*problems)
     name, history = chosen_history(curves, curve, from_date, to_date)
     changes = weekly_changes(history)
     components, law = components_of(changes), power_law_of(changes, displacement, resamples, seed)
@@ -48,7 +53,6 @@ def study_curves(
     ]
     page = render_page(f"Study of {name}", f"Zero rates from {first} to {last}", sections)
 
-    folder = absolute(output).rstrip("/")
     tables = {
         "components": components.variances,
         "loadings": components.loadings,

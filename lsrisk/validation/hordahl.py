@@ -7,9 +7,10 @@ from lsrisk.model.rate_law import short_rate_law, short_rate_today
 from lsrisk.model.two_factor import Model
 from lsrisk.reports.density import density_chart, fan_chart
 from lsrisk.reports.page import Block
+from lsrisk.validation.cases import PAPER_1993
 from lsrisk.validation.exhibit import Check, Exhibit, Study
 from lsrisk.validation.hordahl_cases import case_exhibits
-from lsrisk.validation.hordahl_euler import PARAMETERS, euler_exhibit
+from lsrisk.validation.hordahl_euler import euler_exhibit
 from lsrisk.validation.hordahl_sequence import sequence_exhibit
 
 _MONTHS = np.arange(1, 13)
@@ -22,7 +23,7 @@ def exhibits(study: Study) -> list[Exhibit]:
 
 
 def _pictures() -> Exhibit:
-    model, horizons = Model.from_parameters(PARAMETERS["1993"]), _MONTHS / 12
+    model, horizons = Model.from_parameters(PAPER_1993), _MONTHS / 12
     laws = [short_rate_law(model, horizon) for horizon in horizons]
     means, spreads = [law.mean for law in laws], [law.std for law in laws]
     forwards = (model.log_discount(horizons - _STEP) - model.log_discount(horizons + _STEP)) / (

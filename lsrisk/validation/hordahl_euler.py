@@ -14,15 +14,13 @@ from lsrisk.model.rate_law import short_rate_law
 from lsrisk.model.two_factor import Model, Parameters
 from lsrisk.reports.charts import COLOURS, Chart, line
 from lsrisk.reports.page import Block
+from lsrisk.validation.cases import PAPER_1992, PAPER_1993
 from lsrisk.validation.exhibit import Check, Exhibit, Study
 from lsrisk.validation.hordahl_cases import HORIZONS
 from lsrisk.validation.hordahl_processes import WEEKS
 
 # He prints no parameters, so these are the two papers' own. Feller's condition fails in 1993.
-PARAMETERS = {
-    "1992": Parameters(0.005, 0.0814, 4.0224, 0.3299, 3.2033, 14.4227, r=0.06717, v=0.00081),
-    "1993": Parameters(0.001149, 0.1325, 3.0493, 0.05658, 0.1582, 0.335, r=0.0304, v=0.0003),
-}
+PARAMETERS = {"1992": PAPER_1992, "1993": PAPER_1993}
 _PATHS = {"quick": 2_000, "default": 20_000, "full": 20_000}
 _FINE_STEPS = 16  # a week
 _CRITICAL = 1.63  # of √n times the Kolmogorov-Smirnov distance, at 1%

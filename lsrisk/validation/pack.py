@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from lsrisk.errors import InputError, StorageError
+from lsrisk.errors import ClusterError, InputError, StorageError
 from lsrisk.tables.locations import Location, absolute, filesystem, shown
 from lsrisk.tables.parquet import write_bytes, write_parquet
-from lsrisk.tables.publishers import ImportSettings, read_download
 from lsrisk.tables.validation_schemas import CHECKS
 from lsrisk.validation import (
     cheyette,
@@ -26,7 +25,7 @@ from lsrisk.validation import (
 )
 from lsrisk.validation.arguments import cluster_problems, folder_problems, progress_console
 from lsrisk.validation.exhibit import Check, Exhibit, Study
-from lsrisk.validation.pack_page import pack_page
+from lsrisk.validation.pack_page import pack_page, verdict_counts
 
 
 class Source(NamedTuple):
@@ -59,6 +58,11 @@ class ValidationResult:
         return not (self.checks["verdict"] == "fail").any()
 
     @property
+    def counts(self) -> pd.DataFrame:
+        """A row for each source, and a column for each verdict."""
+        return verdict_counts(self.checks)
+
+    @property
     def page(self) -> str:
         return f"{self.output}/validation.html"
 
@@ -70,6 +74,7 @@ def validate(
     h15: Location | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    tls: Location | None = None,
     progress: bool = False,
 ) -> ValidationResult:
     """Write the validation pack into the folder `output`. `full` asks for the papers' sizes, and
@@ -82,12 +87,12 @@ def validate(
 
     began, folder = time.perf_counter(), absolute(output)
     yields = None if h15 is None else absolute(h15)
-    problems = cluster_problems(workers, scheduler) + folder_problems(folder)
+    problems = cluster_problems(workers, scheduler, tls) + folder_problems(folder)
     if problems := problems + _h15_problems(yields):
         raise InputError(*problems)
 
     console, found = progress_console(progress), {}
-    with parallel_map(workers, scheduler) as mapper:
+    with parallel_map(workers, scheduler, tls) as mapper:
         study = Study("full" if full else "default", yields, mapper)
         for number, source in enumerate(SOURCES, 1):
             console.print(f"{number} of {len(SOURCES)}: {source.name}")
@@ -102,8 +107,8 @@ def validate(
 
 def _h15_problems(location: str | None) -> list[str]:
     try:
-        if location and read_download(location, ImportSettings()).table != "curves":
-            return [f"{shown(location)}: it holds single rates, and H.15's yields are needed"]
+        if location:
+            cheyette.read_h15(location)
     except InputError as error:
         return error.problems
     return []
@@ -112,6 +117,8 @@ def _h15_problems(location: str | None) -> list[str]:
 def _exhibits(source: Source, study: Study) -> list[Exhibit]:
     try:
         return source.exhibits(study)
+    except ClusterError:
+        raise
     except Exception as error:  # the other sources' work is still worth having
         check = Check.claim("The studies run", False, note=f"{type(error).__name__}: {error}")
         return [Exhibit("All", "Stopped by an error", [check])]

@@ -35,10 +35,14 @@ def pack_page(found: dict[str, list[Exhibit]], checks: pd.DataFrame, study: Stud
     return render_page("Model validation", subtitle, sections)
 
 
-def _summary(checks: pd.DataFrame) -> list[Block]:
-    counts = pd.crosstab(checks["source"], checks["verdict"]).reindex(
+def verdict_counts(checks: pd.DataFrame) -> pd.DataFrame:
+    return pd.crosstab(checks["source"], checks["verdict"]).reindex(
         index=checks["source"].unique(), columns=list(_VERDICTS), fill_value=0
     )
+
+
+def _summary(checks: pd.DataFrame) -> list[Block]:
+    counts = verdict_counts(checks)
     totals = counts.sum()
     tiles = [
         Tile(label, f"{totals[verdict]:,}", verdict == "fail" and bool(totals[verdict]))

@@ -10,7 +10,6 @@ from lsrisk import InputError
 from lsrisk.batch import cluster
 from lsrisk.calibration.calibrate import Recipe
 from lsrisk.calibration.settings import ModelSettings
-from lsrisk.examples.synthetic import synthetic_curves
 from lsrisk.validation.bootstrap import bootstrap
 from lsrisk.validation.cases import PAPER_1992
 from lsrisk.validation.exhibit import in_this_process
@@ -22,26 +21,6 @@ from tests.support import given, trades
 SMALL = {"samples": 6, "confidence": 0.6}
 FIGURES = ["low", "median", "high", "std_dev"]
 PAYER = {"type": "swaption", "side": "payer", "end": "5Y"}
-
-
-@pytest.fixture
-def job(tmp_path):
-    curves = synthetic_curves(days=300)
-    short = curves.tail(110).assign(curve="SHORT")
-    pd.concat([curves, curves.assign(curve="OTHER"), short]).to_parquet(tmp_path / "curves.parquet")
-    trades(
-        {"trade_id": "long", **PAYER, "book": "flat"},
-        {"trade_id": "short", **PAYER, "book": "flat", "position": "short"},
-        {"trade_id": "swap", **PAYER, "type": "swap", "strike": 0.03, "book": "mixed"},
-        {"trade_id": "variance", "type": "volatility_cap", "end": "1Y", "book": "mixed"},
-        {"trade_id": "bad", **PAYER, "end": "soon", "book": "mixed"},
-        {"trade_id": "other", **PAYER, "book": "mixed", "curve": "OTHER"},
-        {"trade_id": "no history", **PAYER, "book": "mixed", "curve": "SHORT"},
-        start="1Y",
-    ).to_csv(tmp_path / "trades.csv", index=False)
-    market = '[market]\ncurves = "curves.parquet"\ncurve = "SYNTHETIC"\n'
-    (tmp_path / "job.toml").write_text(f'{market}[portfolio]\ntrades = "trades.csv"\n')
-    return tmp_path / "job.toml"
 
 
 def test_a_job_gets_intervals_by_trade_and_by_book(job, scheduler, monkeypatch):

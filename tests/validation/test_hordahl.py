@@ -5,8 +5,9 @@ import pytest
 
 from lsrisk import Model
 from lsrisk.validation import hordahl
+from lsrisk.validation.cases import PAPER_1992, PAPER_1993
 from lsrisk.validation.exhibit import Study
-from lsrisk.validation.hordahl_euler import PARAMETERS, euler_rates
+from lsrisk.validation.hordahl_euler import euler_rates
 from lsrisk.validation.hordahl_methods import Bonds, implied_model
 from lsrisk.validation.hordahl_processes import AitSahalia, Knsw
 from lsrisk.validation.hordahl_sequence import forecast, origins
@@ -50,7 +51,7 @@ def test_ait_sahalias_process_is_recovered_from_its_own_path():
 
 
 def test_euler_steps_have_the_mean_and_variance_of_equation_21():
-    p = PARAMETERS["1992"]
+    p = PAPER_1992
     changes = euler_rates(p, 20_000, 1)[1] - p.r
     slopes = (p.beta * p.delta - p.alpha * p.nu) * p.r + (p.nu - p.delta) * p.v
     drift = p.alpha * p.gamma + p.beta * p.eta - slopes / (p.beta - p.alpha)
@@ -59,7 +60,7 @@ def test_euler_steps_have_the_mean_and_variance_of_equation_21():
 
 
 def test_the_bond_fit_reprices_the_models_own_bonds():
-    p, tenors = PARAMETERS["1993"], np.geomspace(1 / 52, 5, 14)
+    p, tenors = PAPER_1993, np.geomspace(1 / 52, 5, 14)
     prices = Model.from_parameters(p).discount(tenors)
     model = implied_model(Bonds(tenors, prices, 0.0), p.r, p.v).model
     assert model.discount(tenors) == pytest.approx(prices, abs=1e-5)

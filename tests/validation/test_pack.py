@@ -54,8 +54,9 @@ def test_a_study_that_raises_fails_alone_and_a_rerun_replaces_it(tmp_path, sched
     [
         ({"workers": 0}, "at least 1"),
         ({"workers": 1, "scheduler": "any"}, "not both"),
+        ({"tls": "certificates"}, "are for a scheduler"),
         ({"h15": "missing.csv"}, "no such file"),
-        ({"h15": "rates.csv"}, "H.15's yields are needed"),
+        ({"h15": "rates.csv"}, "need the H.15 release's"),
         ({"output": "rates.csv/pack"}, "is a file"),
     ],
 )
