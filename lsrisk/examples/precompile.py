@@ -17,26 +17,32 @@ from lsrisk.examples.synthetic import synthetic_curves
 
 _DATE = "2025-06-30"
 _PAYER = {"type": "swaption", "side": "payer"}
-_EUROPEAN = [
+_FOR_EVERY_ENGINE = [
     {"type": "cap"},
-    {"type": "floor", "convention": "USD-SOFR"},
     {"type": "swap", "side": "receiver"},
     _PAYER,
     _PAYER | {"settlement": "par_yield"},
+    _PAYER | {"exercise": "bermudan"},
     {"type": "short_rate_cap"},
     {"type": "volatility_cap"},
     {"type": "yield_spread_option"},
 ]
-_EARLY = [_PAYER | {"exercise": "bermudan"}]
+_ALL = [
+    *_FOR_EVERY_ENGINE,
+    {"type": "floor", "convention": "USD-SOFR"},
+    _PAYER | {"exercise": "american"},
+]
 _COMMON = """
 portfolio.trades = "trades.csv"
 market.curves = "curves.parquet"
 output.report = false
 """
 _JOBS = {
-    "analytics": "pnl = {}\nvar = {}\nhedge = {}\nstress = [{}]",
-    "pde": 'valuation = { engine = "pde", refinement = 0.5 }',
-    "mc": 'valuation = { engine = "mc", paths = 256 }',
+    "analytics": (_ALL, "pnl = {}\nvar = {}\nhedge = {}\nstress = [{}]"),
+    "studies": ([_PAYER], "density = {}\nmodel_risk = {}"),
+    "moments": ([_PAYER], 'model = { estimator = "moments", fit = "exact" }'),
+    "pde": (_FOR_EVERY_ENGINE, 'valuation = { engine = "pde", refinement = 0.5 }'),
+    "mc": (_FOR_EVERY_ENGINE, 'valuation = { engine = "mc", paths = 256 }'),
 }
 
 
@@ -56,11 +62,11 @@ def run_every_kernel(scheduler: str) -> None:
     with tempfile.TemporaryDirectory(prefix="lsrisk-") as scratch:
         folder = Path(scratch)
         synthetic_curves(_DATE, days=300).to_parquet(folder / "curves.parquet")
-        trades = pd.DataFrame(_EUROPEAN + _EARLY)
-        trades = trades.assign(notional=1e6, start="1Y", end="2Y", strike="ATM")
-        trades.to_csv(folder / "trades.csv", index_label="trade_id")
-        for name, settings in _JOBS.items():
+        for name, (terms, settings) in _JOBS.items():
+            trades = pd.DataFrame(terms).assign(notional=1e6, start="1Y", end="2Y", strike="ATM")
+            trades.to_csv(folder / "trades.csv", index_label="trade_id")
             (folder / "job.toml").write_text(_COMMON + settings)
             result = run(folder / "job.toml", output=folder / name, scheduler=scheduler)
             if not result.ok:
-                raise LsriskError(f"the sample job '{name}' failed:\n{result.failures}")
+                reasons = "; ".join(result.failures["error"].unique())
+                raise LsriskError(f"the sample job '{name}' failed: {reasons}")
