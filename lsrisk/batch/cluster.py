@@ -2,6 +2,7 @@
 
 import logging
 import os
+import ssl
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +13,7 @@ from typing import Any
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
+from distributed.comm import CommClosedError
 
 from lsrisk.errors import InputError
 from lsrisk.tables.locations import Location, without_password
@@ -52,9 +54,9 @@ def connect(
             return
         name, security = without_password(scheduler), _security(tls, scheduler)
         try:
-            client = Client(scheduler, set_as_default=False, security=security, timeout=wait)
+            client = _RemoteClient(scheduler, set_as_default=False, security=security, timeout=wait)
         except (OSError, ValueError, RuntimeError, TypeError) as error:
-            cause = without_password(str(error.__cause__ or error))
+            cause = without_password(_refusal(error, scheduler))
             raise InputError(f"the scheduler at {name} cannot be used: {cause}") from None
         stack.callback(_close, client)
         try:
@@ -66,6 +68,31 @@ def connect(
         yield client
 
 
+class _RemoteClient(Client):
+    def start(self, **settings: Any) -> None:
+        try:
+            super().start(**settings)
+        except BaseException:
+            # Left to the garbage collector, closing can deadlock with the next client's start.
+            _close(self)
+            raise
+
+
+def _refusal(error: BaseException, scheduler: str) -> str:
+    """Dask's and OpenSSL's words for a failed handshake do not say what to mend."""
+    cause = error.__cause__ or error
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        return (
+            f"its certificate is not trusted ({cause.verify_message}); the cluster and the client "
+            "need certificates from one set, which has not expired"
+        )
+    if isinstance(error, CommClosedError):
+        if scheduler.startswith("tls://"):
+            return f"it closed the connection, as it does on refusing a certificate ({cause})"
+        return f"it closed the connection; if it uses TLS, give tls:// and --tls DIR ({cause})"
+    return str(cause)
+
+
 def _close(client: Client) -> None:
     with suppress(Exception):  # a lost scheduler cannot answer
         client.close(timeout=_CLOSING)
@@ -74,23 +101,40 @@ def _close(client: Client) -> None:
 def _security(folder: Location | None, scheduler: str) -> Security | None:
     """With no folder, Dask's own configuration applies."""
     if folder is None:
+        configured = Security()
+        if scheduler.startswith("tls://") and not (
+            configured.tls_ca_file and configured.tls_client_cert
+        ):
+            raise InputError(
+                f"the scheduler at {without_password(scheduler)} needs a certificate: give "
+                "--tls DIR, with the ca.pem, client.pem and client.key of its set"
+            )
         return None
     if not scheduler.startswith("tls://"):
         raise InputError(
-            f"with certificates the scheduler's address starts with tls://, not {scheduler}"
+            "with certificates the scheduler's address starts with tls://, "
+            f"not {without_password(scheduler)}"
         )
-    files = [Path(folder, name) for name in ("ca.pem", "client.pem", "client.key")]
+    files = [Path(folder, name).expanduser() for name in ("ca.pem", "client.pem", "client.key")]
     if missing := [file for file in files if not os.access(file, os.R_OK)]:
         raise InputError(
             *(f"{file}: cannot be read; `lsrisk certificates` makes it" for file in missing)
         )
     authority, certificate, key = map(str, files)
-    return Security(
+    security = Security(
         require_encryption=True,
         tls_ca_file=authority,
         tls_client_cert=certificate,
         tls_client_key=key,
     )
+    try:
+        security.get_connection_args("client")
+    except OSError as error:
+        raise InputError(
+            f"{folder}: ca.pem, client.pem or client.key is damaged, "
+            f"or the key is another certificate's ({error})"
+        ) from None
+    return security
 
 
 @contextmanager
