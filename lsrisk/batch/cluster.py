@@ -13,7 +13,7 @@ from typing import Any
 import dask
 from dask.system import CPU_COUNT
 from distributed import CancelledError, Client, KilledWorker, LocalCluster, Security
-from distributed.comm import CommClosedError
+from distributed.comm.core import CommClosedError
 
 from lsrisk.errors import ClusterError, InputError
 from lsrisk.tables.locations import Location, without_password
@@ -54,7 +54,7 @@ def connect(
             return
         name, security = without_password(scheduler), _security(tls, scheduler)
         try:
-            client = _RemoteClient(scheduler, set_as_default=False, security=security, timeout=wait)
+            client = _RemoteClient(scheduler, security, wait)
         except (OSError, ValueError, RuntimeError, TypeError) as error:
             cause = without_password(_refusal(error, scheduler))
             raise InputError(f"the scheduler at {name} cannot be used: {cause}") from None
@@ -69,9 +69,10 @@ def connect(
 
 
 class _RemoteClient(Client):
-    def start(self, **settings: Any) -> None:
+    def __init__(self, address: str, security: Security | None, wait: float) -> None:
         try:
-            super().start(**settings)
+            start: Any = super().__init__
+            start(address, set_as_default=False, security=security, timeout=wait)
         except BaseException:
             # Left to the garbage collector, closing can deadlock with the next client's start.
             _close(self)
@@ -101,7 +102,7 @@ def _close(client: Client) -> None:
 def _security(folder: Location | None, scheduler: str) -> Security | None:
     """With no folder, Dask's own configuration applies."""
     if folder is None:
-        configured = Security()
+        configured: Any = Security()
         if scheduler.startswith("tls://") and not (
             configured.tls_ca_file and configured.tls_client_cert
         ):

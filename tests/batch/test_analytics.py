@@ -163,7 +163,7 @@ def test_every_analytic_survives_bad_trades_failed_dates_and_an_empty_book(run):
     book.loc[2, "type"] = "future"
     dates = ["2023-11-17", "2023-11-30", "2025-06-27", "2025-06-29", "2025-06-30"]
     result = run("".join(SECTIONS.values()), book, date=dates)
-    last = result.table("pnl").query("date == '2025-06-30'").set_index("trade_id")
+    last = result.table("pnl").set_index("date").loc["2025-06-30"].set_index("trade_id")
     assert not result.ok
     assert not result.failures["error"].str.contains("unexpected").any()
     assert last["status"].to_dict() == {"T0": "ok", "T1": "failed", "T2": "failed"}

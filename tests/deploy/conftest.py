@@ -6,6 +6,7 @@ import lsrisk
 from lsrisk.batch.certificates import make_certificates
 from lsrisk.examples.synthetic import synthetic_curves
 from tests.deploy import examples
+from tests.processes import Processes
 from tests.support import mixed_book, stored_tables
 
 JOB = 'market.curves = "curves.parquet"\nportfolio.trades = "trades.csv"\noutput.report = false\n'
@@ -39,5 +40,5 @@ def certificates(tmp_path_factory):
 def cluster(request, inputs, certificates, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
     data = shutil.copytree(inputs, folder / "data")
-    with examples.Processes(folder) as processes:
+    with Processes(folder) as processes:
         yield examples.Cluster(processes, getattr(examples, request.param)(), certificates, data)

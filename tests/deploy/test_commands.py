@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from lsrisk.cli import app
 from lsrisk.compiled import cache_folder
 from lsrisk.examples import precompile
-from tests.deploy.examples import PATIENCE, Processes
+from tests.processes import PATIENCE, Processes
 
 ROLES = ("scheduler", "worker", "client")
 
@@ -27,9 +27,10 @@ def contents(folder):
 def test_only_the_owner_reads_the_keys_whatever_the_umask(tmp_path):
     earlier = os.umask(0)
     try:
-        assert lsrisk("certificates", folder := tmp_path / "tls")[0] == 0
+        status, _ = lsrisk("certificates", folder := tmp_path / "tls")
     finally:
         os.umask(earlier)
+    assert status == 0
     modes = {path.name: stat.S_IMODE(path.stat().st_mode) for path in [folder, *folder.iterdir()]}
     public = {f"{name}.pem": 0o644 for name in ("ca", *ROLES)}
     assert modes == {"tls": 0o700} | public | {f"{role}.key": 0o600 for role in ROLES}

@@ -13,7 +13,8 @@ from typer.testing import CliRunner
 from lsrisk.batch.certificates import make_certificates
 from lsrisk.batch.cluster import connect
 from lsrisk.cli import app
-from tests.deploy.examples import DEPLOY, LOOPBACK, PATIENCE, Processes, document, pods
+from tests.deploy.examples import DEPLOY, document, pods
+from tests.processes import LOOPBACK, PATIENCE, Processes
 from tests.support import assert_same_tables, stored_tables
 
 # One task, which takes srun's place as the process that the script signals.
