@@ -19,7 +19,7 @@ from tests.processes import LOOPBACK, PATIENCE, Processes
 from tests.support import ROOT, assert_same_tables, mixed_book, stored_tables
 
 DATES = 11
-JOB = """from = 2025-06-16
+JOB = """from = 2025-06-13
 market.curves = "curves.parquet"
 portfolio.trades = "trades.csv"
 output.report = false
