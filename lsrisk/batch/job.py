@@ -190,12 +190,12 @@ def _values(
 ) -> dict[str, Any]:
     path = absolute(location)
     name = shown(path)
+    guesses: list[str] = []
+    text = decode(name, read_bytes(path, _LARGEST_JOB), guesses)
+    if guesses:
+        raise InputError(f"{name}: a job file must be UTF-8; save it as that")
     try:
-        values = tomllib.loads(
-            decode(name, read_bytes(path, _LARGEST_JOB), [])
-            .replace("\r\n", "\n")
-            .replace("\r", "\n")
-        )
+        values = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name}: not valid TOML: {error}") from None
     if given := {key: value for key, value in dates.items() if value}:

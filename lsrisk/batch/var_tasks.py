@@ -36,11 +36,9 @@ def replay_on(context: Context, calibration: Calibration) -> Replay:
     settings = context.job.var
     assert settings is not None
     filtered = [method == "filtered" for method in settings.methods]
-    histories, message = past_moves(
-        context.market, calibration, settings.window, horizon_of(context), filtered
+    return Replay(
+        *past_moves(context.market, calibration, settings.window, horizon_of(context), filtered)
     )
-    tenors, rises, log_variance = zip(*histories, strict=True)
-    return Replay(History(tenors[0], np.vstack(rises), np.concatenate(log_variance)), message)
 
 
 class Tails(NamedTuple):

@@ -1,6 +1,7 @@
 """One curve on one date: the estimator, then the fit, each with its order of fallbacks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -172,9 +173,15 @@ class Calibration:
 
 def calibrate_date(evidence: Evidence) -> Calibration:
     """Raises CalibrationError if nothing works, or if a strict job would have to fall back."""
-    # The optimisers' last digits depend on how many threads BLAS has.
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         return _calibrate(evidence)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The optimisers' last digits depend on how many threads BLAS has."""
+    with _thread_pools().limit(limits=1):
+        yield
 
 
 @cache

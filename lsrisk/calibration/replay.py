@@ -1,21 +1,26 @@
-"""The past moves that VaR replays, with the GARCH variance that went with each."""
+"""The past moves that VaR replays, with the move in volatility that went with each."""
+
+import math
 
 import numpy as np
 
 from lsrisk.arrays import Floats
-from lsrisk.calibration.calibrate import Calibration
-from lsrisk.calibration.evidence import Evidence
-from lsrisk.calibration.whole_curve import _GARCH_WEIGHT, _LEVEL_TENORS
+from lsrisk.calibration.calibrate import Calibration, one_thread
+from lsrisk.calibration.evidence import Evidence, regular_changes
+from lsrisk.calibration.fits import fit_curve
+from lsrisk.calibration.whole_curve import LEVEL_TENORS, blended_log_variance, estimator_at
 from lsrisk.errors import CalibrationError
 from lsrisk.market.history import Market, RateHistory
+from lsrisk.model.two_factor import Model
 from lsrisk.risk.key_rates import key_tenors
-from lsrisk.risk.var import History
+from lsrisk.risk.var import VARIANCE_STEP, History
 
 
+@one_thread()
 def past_moves(
     market: Market, calibration: Calibration, window: int, horizon: int, filtered: list[bool]
-) -> tuple[list[History], str]:
-    """Up to `window` overlapping periods, as each method sees them; and any fallback."""
+) -> tuple[History, str]:
+    """Up to `window` overlapping periods, as each method in turn sees them; and any fallback."""
     name, _, model = calibration.recipe
     settings = model.model_copy(update={"sampling": "observed", "strict": False})
     evidence = Evidence(market, calibration.date, name, None, settings)
@@ -24,26 +29,42 @@ def past_moves(
     count = max(window + horizon, len(evidence.sample(evidence.curves.dates)))
     curves = evidence.curves.last(count)
     evidence.require_history(curves.dates[horizon - 1 :])
-    level = np.cumsum(np.append(0.0, curves.changes(np.array(_LEVEL_TENORS)).mean(axis=1)))
-    level += np.mean([curves.last(1).zero_rates(t).rates for t in _LEVEL_TENORS]) - level[-1]
+    level = np.cumsum(np.append(0.0, curves.changes(np.array(LEVEL_TENORS)).mean(axis=1)))
+    level += np.mean([curves.last(1).zero_rates(t).rates for t in LEVEL_TENORS]) - level[-1]
     garch = evidence.garch(RateHistory(curves.dates, level))
 
     tenors = key_tenors(calibration.fitted)
     changes = curves.last(window + horizon).changes(tenors)
     variances: Floats = garch.variance[-len(changes) - 1 :]
-    histories = [History.replayed(tenors, changes, variances, horizon, each) for each in filtered]
-    if (found := len(histories[0].rises)) < window:
+    rises = [History.rises_of(changes, variances, horizon, each) for each in filtered]
+    if (found := len(rises[0])) < window:
         evidence.fall_back(f"the history has only {found} of {window} periods")
-    share = _garch_share(calibration)
-    return (
-        [each._replace(log_variance=share * each.log_variance) for each in histories],
-        "; ".join(evidence.fallbacks),
-    )
+
+    follows_curve = calibration.estimator == "curve" and model.variance == "garch"
+    logs = np.log(garch.variance)
+    if follows_curve:
+        moves = regular_changes(curves.dates, level)
+        logs = blended_log_variance(moves, garch.variance[1:], garch.periods_per_year)
+        logs = np.append(logs[0], logs)
+    elif model.parameters and model.parameters.v is not None:
+        logs = np.zeros(len(logs))  # a V that is given never moves
+    log_variance = np.tile((logs[horizon:] - logs[:-horizon])[-found:], len(filtered))
+    history = History(tenors, np.vstack(rises), log_variance, {})
+    if follows_curve:
+        try:
+            history = history._replace(models=_estimated_again(market, calibration, history))
+        except CalibrationError as error:
+            evidence.fall_back(f"{error} in a scenario, so volatilities move alike at all expiries")
+    return history, "; ".join(evidence.fallbacks)
 
 
-def _garch_share(calibration: Calibration) -> float:
-    """How far the model's log variance follows the GARCH's. A V that is given never moves."""
-    parameters = calibration.recipe.settings.parameters
-    if parameters and parameters.v is not None:
-        return 0.0
-    return _GARCH_WEIGHT if calibration.estimator == "curve" else 1.0
+def _estimated_again(market: Market, today: Calibration, history: History) -> dict[int, Model]:
+    """This estimator moves distant volatilities far less than near ones. Moving them alike would
+    give a long option too much vega to set against its losses."""
+    estimate = estimator_at(Evidence(market, today.date, *today.recipe))
+    return {
+        step: fit_curve(
+            estimate(math.exp(step * VARIANCE_STEP)).model(), today.curve, today.fit
+        ).model
+        for step in sorted({-1, 1, *history.steps().tolist()} - {0})
+    }

@@ -6,10 +6,12 @@ A GARCH on the curve's level sets the size of today's moves.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import least_squares
 
 from lsrisk.arrays import Floats, floats
@@ -24,7 +26,7 @@ from lsrisk.model.factor import Factor, transforms
 _HALF_LIFE = 0.35  # years, of the weights on past changes
 # Today's variance is this geometric blend of the GARCH's and the weighted history's.
 _GARCH_WEIGHT = 0.6
-_LEVEL_TENORS = (2.0, 5.0, 10.0)
+LEVEL_TENORS = (2.0, 5.0, 10.0)
 _LEAST_VOLATILITY = 1e-4  # a yield that a central bank has pinned can still move
 _FAR = 5.0  # the expiry and the tenor of the long-run target
 _WEIGHT_OF_TODAY = 0.3  # in the variance out to then
@@ -63,32 +65,51 @@ class _Targets(NamedTuple):
 
 
 def estimate_from_curves(evidence: Evidence) -> Estimate:
+    return estimator_at(evidence)(1.0)
+
+
+def blended_log_variance(changes: Floats, garch: Floats, periods_per_year: float) -> Floats:
+    """The log of the level's target variance after each of its changes, up to a constant."""
+    weighted = pd.Series(changes**2).ewm(halflife=_HALF_LIFE * periods_per_year).mean().to_numpy()
+    recent = weighted + _LEAST_VOLATILITY**2 / periods_per_year
+    return _GARCH_WEIGHT * np.log(garch) + (1 - _GARCH_WEIGHT) * np.log(recent)
+
+
+def estimator_at(evidence: Evidence) -> Callable[[float], Estimate]:
+    """The estimate if today's covariance were some multiple of what it is."""
     moves, curve = curve_moves(evidence), evidence.curve()
     tenors, short_rates = moves.tenors, evidence.short_rates().rates
-    level = np.isin(tenors, _LEVEL_TENORS) / np.isin(tenors, _LEVEL_TENORS).sum()
+    level = np.isin(tenors, LEVEL_TENORS) / np.isin(tenors, LEVEL_TENORS).sum()
     garch = evidence.garch(RateHistory(moves.dates, moves.rates @ level))
     floor = _LEAST_VOLATILITY**2 * np.eye(len(level))
     recent, long_run = moves.covariance(_HALF_LIFE) + floor, moves.covariance() + floor
     today = recent * (garch.variance[-1] / (level @ recent @ level)) ** _GARCH_WEIGHT + floor
 
+    def estimate(multiple: float) -> Estimate:
+        targets = _targets(tenors, multiple * today, long_run, float(short_rates[-1]))
+        x, y = _fit(targets)
+        displacement = x.weight * x.state + y.weight * y.state - targets.short_rate
+        x = _leaning_to(curve, x, y, displacement)
+        # In the real world y reverts so that the short rate's mean is the window's, if y can.
+        y_mean = short_rates.mean() + displacement - x.weight * x.drift / x.speeds[0]
+        xi = y.weight * y.drift / max(y_mean, 0.2 * y.weight * y.state)
+        return Estimate.of_factors(x, y, displacement, xi, garch)
+
+    return estimate
+
+
+def _targets(tenors: Floats, today: Floats, long_run: Floats, short_rate: float) -> _Targets:
     near = np.sqrt(np.diag(today))
     long = np.searchsorted(tenors, 2 * _FAR, "right") - 1
     far = _WEIGHT_OF_TODAY * today[long, long] + (1 - _WEIGHT_OF_TODAY) * long_run[long, long]
-    targets = _Targets(
+    return _Targets(
         np.append(np.full(len(tenors), QUARTER), _FAR),
         np.append(tenors, _FAR),
         np.append(near, math.sqrt(far)),
         np.append(np.where(tenors > 1, _VOLATILITY_ERROR, _FIRST_YEAR_ERROR), _FAR_ERROR),
         floats(today / np.outer(near, near)),
-        float(short_rates[-1]),
+        short_rate,
     )
-    x, y = _fit(targets)
-    displacement = x.weight * x.state + y.weight * y.state - targets.short_rate
-    x = _leaning_to(curve, x, y, displacement)
-    # In the real world y reverts so that the short rate's mean is the window's, if y can.
-    y_mean = short_rates.mean() + displacement - x.weight * x.drift / x.speeds[0]
-    xi = y.weight * y.drift / max(y_mean, 0.2 * y.weight * y.state)
-    return Estimate.of_factors(x, y, displacement, xi, garch)
 
 
 def _fit(targets: _Targets) -> tuple[Factor, Factor]:

@@ -33,15 +33,17 @@ class _MovedShift:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """`r` and `v` are added with the shift held, so the curve follows them. `variance` then
-    multiplies both factors' variance at every horizon, with the curve held. Last, the zero rates
-    of `curve` are added and those of `less` taken off, with the dynamics held."""
+    """`r` and `v` are added with the shift held, so the curve follows them. With the curve held,
+    the factors are then replaced by those of any `dynamics`, and `variance` multiplies their
+    variance at every horizon. Last, the zero rates of `curve` are added and those of `less` taken
+    off, with the dynamics held."""
 
     curve: DiscountCurve | Model | None = None
     less: DiscountCurve | Model | None = None
     variance: float = 1.0
     r: float = 0.0
     v: float = 0.0
+    dynamics: Model | None = None
 
     @property
     def curves(self) -> _Terms:
@@ -56,6 +58,8 @@ class Scenario:
                     f"r = {model.r:.4g} and V = {model.v:.4g} would put V / r outside "
                     f"alpha = {model.x.weight:.4g} to beta = {model.y.weight:.4g}"
                 )
+        if self.dynamics:
+            model = _on_same_curve(model, self.dynamics.x, self.dynamics.y)
         if self.variance != 1:
             x, y = (
                 replace(each, state=self.variance * each.state, drift=self.variance * each.drift)

@@ -9,7 +9,7 @@ from lsrisk.reports.charts import COLOURS, Chart, bars, line, lines
 from lsrisk.reports.derived import var_tests_of
 from lsrisk.reports.digest import MOST_POINTS, Digest, tenor_name, thinned
 from lsrisk.reports.page import Block, Table
-from lsrisk.reports.valuation import columns_of, main_books
+from lsrisk.reports.valuation import Units, columns_of, main_books, per_basis_point
 from lsrisk.tables.analytic_schemas import ALL_BOOKS
 
 _PARTS = ["theta", "curve", "model", "new"]
@@ -157,7 +157,8 @@ def stress(digest: Digest, curve: str, unit: str) -> list[Block]:
 def hedging(digest: Digest, curve: str, unit: str) -> list[Block]:
     risk, blocks = digest.today("hedge_risk", curve).dropna(subset="before"), list[Block]()
     if len(risk):
-        blocks += _ticket(digest.today("hedges", curve), unit) + _before_and_after(risk, unit)
+        blocks += _ticket(digest.today("hedges", curve), unit)
+        blocks += _before_and_after(risk, per_basis_point(digest, curve), unit)
     history = digest.history("hedge_pnl", curve).dropna(subset="hedged")
     figures = ["unhedged", "hedged", "unhedged_curve", "hedged_curve", "cost"]
     days = history.groupby(["method", "date"])[figures].sum()
@@ -198,27 +199,28 @@ def _ticket(hedges: pd.DataFrame, unit: str) -> list[Block]:
     ]
 
 
-def _before_and_after(risk: pd.DataFrame, unit: str) -> list[Block]:
+def _before_and_after(risk: pd.DataFrame, units: Units, unit: str) -> list[Block]:
     def compared(rows: pd.DataFrame, index: str) -> pd.DataFrame:
         sums = rows.groupby([index, "method"])[["before", "after"]].sum()
         table = pd.DataFrame(sums["after"].unstack())
         table.insert(0, "unhedged", sums["before"].groupby(index).first())
         return table
 
-    measures = compared(risk[risk["measure"].isin(["dv01", "d_r", "d_v", "vega"])], "measure")
+    sums = compared(risk, "measure")
+    measures = pd.DataFrame({label: sums.loc[name] * size for name, (label, size) in units.items()})
     deviations = compared(risk[risk["measure"] == "std"], "book").sort_values(
         "unhedged", ascending=False
     )
     ladder = compared(risk[risk["measure"] == "key_rate"], "tenor")
     tenors = [tenor_name(tenor) for tenor in ladder.index]
-    title = f"All books' risk, unhedged and after each hedge ({unit} per bp, or per unit of r or V)"
+    title = f"All books' risk, unhedged and after each hedge ({unit})"
     return [
         Table(
             f"Standard deviation of a day's P&L from the curve ({unit})",
             deviations.reset_index(),
             most=_ROWS,
         ),
-        Table(title, measures.reset_index()),
+        Table(title, measures.T.rename_axis("measure").reset_index()),
         replace(
             bars(
                 "Key rates, unhedged and after each hedge",

@@ -12,6 +12,8 @@ _BASIS_POINTS = 1e4
 # V per unit of the short rate's volatility, times a basis point: dV = 2 sqrt(V) d(volatility).
 _PER_VOLATILITY = 2 / _BASIS_POINTS
 
+Units = dict[str, tuple[str, float]]  # for each sensitivity, its label and what scales it to that
+
 
 def main_books(rows: pd.DataFrame, index: str, figure: str) -> pd.DataFrame:
     """A column for each of the books that matter most, and one for the rest."""
@@ -25,20 +27,23 @@ def columns_of(table: pd.DataFrame) -> dict[str, np.ndarray]:
     return {str(name): column.to_numpy(np.float64) for name, column in table.items()}
 
 
+def per_basis_point(digest: Digest, curve: str) -> Units:
+    of_volatility = _PER_VOLATILITY * np.sqrt(digest.today("calibration", curve)["v"].iloc[0])
+    return {
+        "dv01": ("dv01", 1.0),
+        "vega": ("vega, per bp of volatility", of_volatility),
+        "d_r": ("d_r, per bp of r", 1 / _BASIS_POINTS),
+        "d_v": ("d_v, per bp of volatility", of_volatility),
+    }
+
+
 def value_and_risk(digest: Digest, curve: str, unit: str) -> list[Block]:
-    totals, variance = (
-        digest.today("totals", curve),
-        digest.today("calibration", curve)["v"].iloc[0],
-    )
-    per_point = _PER_VOLATILITY * np.sqrt(variance)
+    totals, units = digest.today("totals", curve), per_basis_point(digest, curve)
     table = pd.DataFrame(
         {
             **{name: totals[name] for name in ("book", "trades", "failed")},
             "value": totals["pv"],
-            "dv01": totals["dv01"],
-            "vega, per bp of volatility": totals["vega"] * per_point,
-            "d_r, per bp of r": totals["d_r"] / _BASIS_POINTS,
-            "d_v, per bp of volatility": totals["d_v"] * per_point,
+            **{label: totals[name] * size for name, (label, size) in units.items()},
         }
     ).sort_values("value", key=np.abs, ascending=False)
     if len(table) > 1:

@@ -62,14 +62,16 @@ def _one_by_one(position: Position, scenarios: Sequence[Scenario]) -> tuple[Floa
 def _together(position: Position, scenarios: Sequence[Scenario]) -> tuple[Floats, dict[int, str]]:
     """A curve move changes only the claims' amounts. So the scenarios that share dynamics are one
     large book to the engine, which tabulates each expiry's law once."""
-    groups: dict[tuple[float, float, float], list[int]] = {}
+    groups: dict[tuple[float, float, float, int], list[int]] = {}
     for column, each in enumerate(scenarios):
-        groups.setdefault((each.variance, each.r, each.v), []).append(column)
+        groups.setdefault((each.variance, each.r, each.v, id(each.dynamics)), []).append(column)
     members = len(position.book)
     errors: dict[int, str] = {}
     values = np.empty((len(scenarios), members))
-    for (variance, r, v), columns in groups.items():
-        model = Scenario(variance=variance, r=r, v=v).apply(position.day.fitted.model)
+    for (_, r, v, _), columns in groups.items():
+        model = replace(scenarios[columns[0]], curve=None, less=None).apply(
+            position.day.fitted.model
+        )
         resolved = position.under(model) if r or v else position.resolved
         legs = max(len(resolved.claims.amount), 1)
         block = max(min(_MOST_LEGS // legs, _MOST_MEMBERS // members), 1)

@@ -1,53 +1,61 @@
 """Value at risk and expected shortfall, by historical simulation with full revaluation."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lsrisk.arrays import Floats
+from lsrisk.arrays import Floats, Ints
 from lsrisk.model.curve import DiscountCurve
 from lsrisk.model.scenario import Scenario
+from lsrisk.model.two_factor import Model
 from lsrisk.risk.position import Position
 from lsrisk.risk.revaluation import revalue
 
 # Scenarios are revalued at the nearest of these steps in log variance, so that they share the
 # engine's tables. The half step or less that is left over goes by the slope.
-_VARIANCE_STEP = 0.1
+VARIANCE_STEP = 0.1
 
 
 class History(NamedTuple):
     """A row for each past period, and in `rises` a column for each tenor's zero rate.
-    `log_variance` is the rise in the log of the model's variance."""
+    `log_variance` is the rise in the log of the model's variance. `models` has the dynamics at
+    each step of that; with none, the variance moves alike at every horizon."""
 
     tenors: Floats
     rises: Floats
     log_variance: Floats
+    models: dict[int, Model]
 
-    @classmethod
-    def replayed(
-        cls, tenors: Floats, changes: Floats, variances: Floats, horizon: int, filtered: bool
-    ) -> "History":
+    @staticmethod
+    def rises_of(changes: Floats, variances: Floats, horizon: int, filtered: bool) -> Floats:
         """From one-period `changes`. `variances[i]` was the forecast for change i, and the last
         is today's. Filtering scales each change from its own volatility to today's."""
         if filtered:
             changes = changes * np.sqrt(variances[-1] / variances[:-1])[:, None]
-        rises = sliding_window_view(changes, horizon, axis=0).sum(axis=-1)
-        return cls(tenors, rises, np.log(variances[horizon:] / variances[:-horizon]))
+        return sliding_window_view(changes, horizon, axis=0).sum(axis=-1)
+
+    def steps(self) -> Ints:
+        return np.rint(self.log_variance / VARIANCE_STEP).astype(np.int64)
+
+    def scenario(self, step: int, curve: DiscountCurve | None = None) -> Scenario:
+        if step in self.models:
+            return Scenario(curve, dynamics=self.models[step])
+        return Scenario(curve, variance=math.exp(step * VARIANCE_STEP))
 
 
 def scenario_pnl(position: Position, history: History) -> tuple[Floats, dict[int, str]]:
     """A row a trade and a column a period; and the trades' errors."""
-    steps = np.rint(history.log_variance / _VARIANCE_STEP) * _VARIANCE_STEP
+    steps = history.steps()
     scenarios = [
-        Scenario(DiscountCurve.from_zero_rates(history.tenors, rises), variance=float(np.exp(step)))
-        for rises, step in zip(history.rises, steps, strict=True)
+        history.scenario(step, DiscountCurve.from_zero_rates(history.tenors, rises))
+        for rises, step in zip(history.rises, steps.tolist(), strict=True)
     ]
-    around = [Scenario(variance=float(np.exp(side * _VARIANCE_STEP))) for side in (-1, 0, 1)]
-    values, errors = revalue(position, around + scenarios)
+    values, errors = revalue(position, [*map(history.scenario, (-1, 0, 1)), *scenarios])
     lower, today, higher = values[:, :3].T
-    slope = (higher - lower) / (2 * _VARIANCE_STEP)
-    return values[:, 3:] - today[:, None] + np.outer(slope, history.log_variance - steps), errors
+    left_over = np.outer((higher - lower) / 2, history.log_variance / VARIANCE_STEP - steps)
+    return values[:, 3:] - today[:, None] + left_over, errors
 
 
 def tail_weights(pnl: Floats, confidence: float) -> Floats:

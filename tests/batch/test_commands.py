@@ -63,6 +63,12 @@ def test_a_bad_job_exits_2_with_nothing_written(job, tmp_path, before, after, fl
     assert not (tmp_path / "results").exists()
 
 
+def test_a_job_in_a_code_page_is_not_guessed_at(job):
+    path = job("[[stress]]\nname = 'Stress'\nparallel = 0.01")
+    path.write_bytes(path.read_text().replace("Stress", "Шок").encode("cp1251"))
+    assert "must be UTF-8" in lsrisk("check", path).stderr
+
+
 def test_check_names_every_unusable_input_at_once(job, tmp_path):
     (tmp_path / "curves.parquet").unlink()
     (tmp_path / "trades.csv").write_text("")

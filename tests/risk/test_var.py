@@ -5,9 +5,19 @@ import pandas as pd
 import pytest
 from scipy.stats import chi2_contingency, power_divergence
 
+import lsrisk
+from lsrisk.calibration.evidence import Evidence
+from lsrisk.calibration.fits import fit_curve
+from lsrisk.calibration.replay import past_moves
+from lsrisk.calibration.whole_curve import estimator_at
+from lsrisk.examples.synthetic import synthetic_curves
+from lsrisk.market.history import Market
+from lsrisk.model.scenario import Scenario
 from lsrisk.risk.coverage import coverage
 from lsrisk.risk.sums import Sums
 from lsrisk.risk.var import History, tail_weights
+from lsrisk.tables.market import read_curves
+from tests.support import trades, values
 
 
 def test_var_is_the_weibull_quantile_and_the_shortfall_the_mean_beyond():
@@ -21,9 +31,37 @@ def test_filtering_gives_every_change_todays_volatility():
     generator = np.random.default_rng(0)
     shocks, variances = generator.standard_normal((9, 2)), generator.uniform(1, 9, 10)
     changes = shocks * np.sqrt(variances[:-1, None])
-    history = History.replayed(np.array([1.0, 2.0]), changes, variances, 3, True)
-    assert len(history.rises) == len(history.log_variance) == 7
-    np.testing.assert_allclose(history.rises[-1], shocks[-3:].sum(0) * np.sqrt(variances[-1]))
+    rises = History.rises_of(changes, variances, 3, True)
+    assert len(rises) == 7
+    np.testing.assert_allclose(rises[-1], shocks[-3:].sum(0) * np.sqrt(variances[-1]))
+
+
+def test_replaying_the_latest_move_gives_the_model_pnl_that_it_brought():
+    """At a near expiry and at a far one, whose volatility the estimator moves much less."""
+    curves = synthetic_curves(days=700)
+    market = Market(read_curves(curves))
+    today = lsrisk.calibrate(curves)
+    history, _ = past_moves(market, today, 250, 1, [False])
+    jump = int(np.argmax(history.log_variance))
+    dates = market.curves["SYNTHETIC"].dates[-251:][jump : jump + 2]
+    before, after = (lsrisk.calibrate(curves, date.item()) for date in dates)
+    multiple = math.exp(history.log_variance[jump])
+    evidence = Evidence(market, before.date, *before.recipe)
+    replayed = fit_curve(estimator_at(evidence)(multiple).model(), before.curve, before.fit).model
+
+    book = trades({"start": "3M"}, {"start": "5Y"}, type="swaption", side="payer", end="5Y")
+    old, actual, expected, alike = (
+        values(book, scenario.apply(before.model))["pv"]
+        for scenario in (
+            Scenario(),
+            Scenario(dynamics=replayed),
+            Scenario(dynamics=after.model),
+            Scenario(variance=multiple),
+        )
+    )
+    np.testing.assert_allclose(actual - old, expected - old, rtol=0.25)
+    assert (alike - old)[1] > 1.4 * (expected - old)[1]
+    assert history.models.keys() >= set(history.steps()) - {0}
 
 
 def test_the_coverage_tests_are_scipys_likelihood_ratios():
