@@ -76,6 +76,8 @@ class _RemoteClient(Client):
         except BaseException:
             # Left to the garbage collector, closing can deadlock with the next client's start.
             _close(self)
+            with suppress(AttributeError):  # a client that never connected keeps its thread
+                self._loop_runner.stop()
             raise
 
 

@@ -1,16 +1,15 @@
 """Reads everything that a job names, and finds every problem before any work starts."""
 
 import datetime
-import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from lsrisk.batch.arguments import folder_problems
 from lsrisk.batch.chunks import Chunk, split_book
 from lsrisk.batch.context import Context
 from lsrisk.batch.job import CurveSettings, Job
@@ -20,7 +19,6 @@ from lsrisk.errors import InputError, InputNote, suggestion
 from lsrisk.market.calendars import Calendars
 from lsrisk.market.history import Market
 from lsrisk.risk.hedge_book import are_options, swap_ladder
-from lsrisk.tables.locations import filesystem, is_url, shown
 from lsrisk.tables.market import read_curves, read_holidays, read_rates
 from lsrisk.tables.quotes import on_curves, read_bonds, read_quotes
 from lsrisk.tables.raw import abridged
@@ -130,16 +128,8 @@ def _assembled(
 
 
 def _check_output(location: str) -> None:
-    if is_url(location):
-        filesystem(location)
-        return
-    existing = next(
-        path for path in (Path(location), *Path(location).parents) if os.path.exists(path)
-    )
-    if not existing.is_dir():
-        raise InputError(f"output.path: {shown(str(existing))} is a file, not a folder")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"output.path: {shown(str(existing))} cannot be written")
+    if problems := folder_problems(location, "output.path"):
+        raise InputError(*problems)
 
 
 def _instruments(

@@ -19,3 +19,7 @@ def progress_bar(valuations: int, shown: bool) -> Iterator[Callable[[int], None]
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=console, disable=not shown, refresh_per_second=2) as progress:
         yield partial(progress.advance, progress.add_task("Valuing", total=valuations))
+
+
+def progress_console(progress: bool) -> Console:
+    return Console(stderr=True, quiet=not progress, markup=False, highlight=False)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lsrisk.batch import plan
+from lsrisk.batch.arguments import cluster_problems
 from lsrisk.batch.inputs import Inputs, read_inputs
 from lsrisk.batch.job import load_job
 from lsrisk.batch.progress import progress_bar
@@ -47,12 +48,8 @@ def run(
     dates do not raise: see the result's `ok`.
     """
     began = time.perf_counter()
-    if workers is not None and scheduler is not None:
-        raise InputError("give either a number of workers or a scheduler, not both")
-    if workers is not None and workers < 1:
-        raise InputError(f"the number of workers must be at least 1, not {workers}")
-    if tls is not None and scheduler is None:
-        raise InputError("certificates are for a scheduler; local workers listen on loopback only")
+    if problems := cluster_problems(workers, scheduler, tls):
+        raise InputError(*problems)
     if not 0 < wait < float("inf"):
         raise InputError(f"the wait must be a positive number of seconds, not {wait}")
     settings = load_job(

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from lsrisk.arrays import Floats
+from lsrisk.batch.arguments import cluster_problems, folder_problems
 from lsrisk.batch.chunks import Chunk, split_book
 from lsrisk.batch.inputs import Inputs, read_inputs
 from lsrisk.batch.job import Job, load_job
+from lsrisk.batch.progress import progress_console
 from lsrisk.calibration.calibrate import Calibration, Recipe
 from lsrisk.errors import CalibrationError, InputError
 from lsrisk.market.history import Market
@@ -24,7 +26,6 @@ from lsrisk.tables.parquet import write_parquet
 from lsrisk.tables.validation_schemas import BOOTSTRAP_BOOKS, BOOTSTRAP_SAMPLES, BOOTSTRAP_TRADES
 from lsrisk.trades.live import traded_by
 from lsrisk.trades.past import Past
-from lsrisk.validation.arguments import cluster_problems, folder_problems, progress_console
 from lsrisk.validation.exhibit import Mapper
 from lsrisk.validation.intervals import BookSums, fewest_samples, intervals
 from lsrisk.validation.resampling import estimate_again

@@ -5,13 +5,13 @@ from dataclasses import asdict, dataclass
 
 import pandas as pd
 
+from lsrisk.batch.arguments import folder_problems
 from lsrisk.errors import InputError
 from lsrisk.reports.charts import lines
 from lsrisk.reports.page import Block, Section, Table, Tile, render_page
 from lsrisk.tables.locations import Location, absolute
 from lsrisk.tables.parquet import write_bytes
 from lsrisk.tables.schema import Source
-from lsrisk.validation.arguments import folder_problems
 from lsrisk.validation.components import Components, components_of
 from lsrisk.validation.curve_changes import Day, chosen_history, weekly_changes
 from lsrisk.validation.power_law import PowerLaw, level_chart, power_law_of, yearly_volatilities

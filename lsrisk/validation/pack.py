@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from lsrisk.batch.arguments import cluster_problems, folder_problems
+from lsrisk.batch.progress import progress_console
 from lsrisk.errors import ClusterError, InputError, StorageError
 from lsrisk.tables.locations import Location, absolute, filesystem, shown
 from lsrisk.tables.parquet import write_bytes, write_parquet
@@ -23,7 +25,6 @@ from lsrisk.validation import (
     hordahl,
     implementation_1993,
 )
-from lsrisk.validation.arguments import cluster_problems, folder_problems, progress_console
 from lsrisk.validation.exhibit import Check, Exhibit, Study
 from lsrisk.validation.pack_page import pack_page, verdict_counts
 

@@ -166,7 +166,8 @@ def test_every_analytic_survives_bad_trades_failed_dates_and_an_empty_book(run):
     last = result.table("pnl").set_index("date").loc["2025-06-30"].set_index("trade_id")
     assert not result.ok
     assert not result.failures["error"].str.contains("unexpected").any()
-    assert last["status"].to_dict() == {"T0": "ok", "T1": "failed", "T2": "failed"}
+    assert last["status"].to_dict() == {"T0": "ok", "T2": "failed"}
+    assert result.table().set_index("trade_id")["status"]["T1"].tolist() == ["failed"] * 4
     assert last["previous_date"]["T0"] == pd.Timestamp("2025-06-27")
     for table, figure in {"var": "var", "hedge_risk": "after", "stress": "pnl"}.items():
         rows = result.table(table)

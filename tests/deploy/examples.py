@@ -103,6 +103,8 @@ class Cluster:
 
         command = [local(word) for word in container.command]
         environment = {key: local(value) for key, value in container.environment.items()}
+        if name == "worker":  # with no host it would take every interface
+            command += ["--host", LOOPBACK]
         if name == "scheduler":
             assert re.search(f"--host[ =]{LOOPBACK} ", " ".join(command))
         if name != "job":

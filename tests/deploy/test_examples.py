@@ -17,8 +17,9 @@ from tests.deploy.examples import DEPLOY, document, pods
 from tests.processes import LOOPBACK, PATIENCE, Processes
 from tests.support import assert_same_tables, stored_tables
 
-# One task, which takes srun's place as the process that the script signals.
-SRUN = '#!/bin/sh\nwhile [ "${1#--}" != "$1" ]; do shift; done\nexec "$@"\n'
+# One task, which takes srun's place as the process that the script signals. Its worker is kept
+# on loopback.
+SRUN = '#!/bin/sh\nwhile [ "${1#--}" != "$1" ]; do shift; done\nexec "$@" --host 127.0.0.1\n'
 
 
 def test_a_run_over_tls_equals_a_plain_run(cluster, plain_tables):

@@ -68,7 +68,7 @@ def test_true_forecasts_pass_after_a_round_trip_through_their_schemas():
     assert test["p_value"] > 0.05
     assert test["forecasts"] == scores.histogram["count"].sum() == 80
     for schema, frame in zip(DENSITY_SCORES, scores, strict=True):
-        assert {"curve", *frame} == set(schema.names)
+        assert {"date", "curve", *frame} == set(schema.names)
 
 
 def test_outcomes_that_no_forecast_allowed_are_rejected():

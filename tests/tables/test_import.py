@@ -72,7 +72,7 @@ def test_fred_layouts_and_the_discount_basis(imported, tmp_path):
 def test_a_name_stays_text_and_inside_the_store(imported, tmp_path):
     imported(ARCHIVE, name="../_a/b*")
     assert list(read_curves(tmp_path / "store/curves")) == ["../_a/b*"]
-    assert len(list((tmp_path / "store").rglob("*"))) == 2
+    assert [path.parent.name for path in tmp_path.rglob("*.parquet")] == ["curves"]
 
 
 @pytest.mark.parametrize(

@@ -181,3 +181,16 @@ def test_an_american_that_is_best_exercised_today_is_worth_that(start):
     }
     book = trades(terms, exercise="american", start=start, end="3650D", expiry="1Y")
     assert values(book, MODEL)["pv"][0] == pytest.approx(0.9 - np.exp(-0.4), abs=1e-14)
+
+
+def test_an_exercise_that_needs_a_lost_calibration_fails_alone():
+    curves = synthetic_curves(days=120)
+    early = str(curves["date"].iloc[0].date())
+    terms = {"type": "swaption", "side": "payer", "start": early, "end": "3Y", "strike": 0.001}
+    book = trades({}, {"exercise": "bermudan"}, **terms)
+    calibration, past = lsrisk.calibrate(curves), {"curves": curves, "missing_fixings": "curve"}
+    together, alone = (
+        lsrisk.value(each, calibration, **past).valuations for each in (book, book[:1])
+    )
+    assert together["status"].tolist() == ["ok", "failed"]
+    assert together["pv"][0] == alone["pv"][0]

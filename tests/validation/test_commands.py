@@ -96,7 +96,7 @@ def test_bootstrap_prints_each_books_interval_and_what_failed(job, clusters):
     small = "--samples", 5, "--confidence", 0.6
     result = lsrisk("bootstrap", job, *small)
     assert result.exit_code == 1
-    assert {"2 trades with no interval:", "mixed SHORT 1 1 - - - 0"} < set(printed(result))
+    assert {"2 trades with no interval:", "mixed SHORT 1 1 - - - - 0"} < set(printed(result))
 
     book = pd.read_csv(job.parent / "trades.csv").head(1).assign(notional=1e6)
     book.to_csv(job.parent / "trades.csv", index=False)

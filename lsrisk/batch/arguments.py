@@ -1,9 +1,7 @@
-"""The arguments that the studies share, checked before any work."""
+"""The arguments that runs and studies share, checked before any work."""
 
 import os
 from pathlib import Path
-
-from rich.console import Console
 
 from lsrisk.tables.locations import Location, filesystem, is_url, shown
 
@@ -18,7 +16,7 @@ def cluster_problems(workers: int | None, scheduler: str | None, tls: Location |
     return []
 
 
-def folder_problems(location: str) -> list[str]:
+def folder_problems(location: str, name: str = "output") -> list[str]:
     if is_url(location):
         filesystem(location)
         return []
@@ -26,11 +24,7 @@ def folder_problems(location: str) -> list[str]:
         path for path in (Path(location), *Path(location).parents) if os.path.exists(path)
     )
     if not existing.is_dir():
-        return [f"output: {shown(str(existing))} is a file, not a folder"]
+        return [f"{name}: {shown(str(existing))} is a file, not a folder"]
     if not os.access(existing, os.W_OK):
-        return [f"output: {shown(str(existing))} cannot be written"]
+        return [f"{name}: {shown(str(existing))} cannot be written"]
     return []
-
-
-def progress_console(progress: bool) -> Console:
-    return Console(stderr=True, quiet=not progress, markup=False, highlight=False)
