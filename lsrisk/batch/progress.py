@@ -1,4 +1,4 @@
-"""The progress bar."""
+"""What a long command shows while it works."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
