@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: install demo test lint schemas accuracy history calibration bench scale backtest densities challengers faults deploy-check clean
+.PHONY: install demo test test-slow lint schemas accuracy history calibration bench scale backtest densities challengers faults deploy-check clean
 
 install: $(READY)
 
@@ -17,7 +17,10 @@ demo: $(READY)
 	$(BIN)/lsrisk demo jobs
 
 test: $(READY)
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow"
+
+test-slow: $(READY)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -33,6 +33,7 @@ def start(tmp_path):
     return started
 
 
+@pytest.mark.slow
 def test_cold_processes_fill_one_cache_and_a_damaged_one_is_mended(start, tmp_path):
     for process in [start([kind]) for kind in KINDS]:
         process.communicate()

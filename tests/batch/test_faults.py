@@ -116,7 +116,7 @@ def recovers(job, undisturbed, scheduler):
     return check
 
 
-@pytest.mark.parametrize("fault", ["kill", "memory"])
+@pytest.mark.parametrize("fault", ["kill", pytest.param("memory", marks=pytest.mark.slow)])
 def test_a_dead_workers_work_is_done_again(job, cluster, undisturbed, processes, fault):
     address, own = cluster
     client = start_run(processes, job, "--scheduler", address, "--wait", PATIENCE, published=2)
@@ -172,6 +172,7 @@ def test_a_truncated_input_leaves_the_results(job, undisturbed, name):
     assert_same_tables(stored_tables(job.with_name("results")), undisturbed[1])
 
 
+@pytest.mark.slow
 def test_a_cluster_that_is_unfit_or_lost_ends_the_run(job, processes, recovers):
     scheduler, address = start_scheduler(processes)
     remote = "--scheduler", address, "--wait", 3
@@ -193,7 +194,9 @@ def test_a_cluster_that_is_unfit_or_lost_ends_the_run(job, processes, recovers):
     assert 2 <= recovers() < DATES
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize(
+    "number", [signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.slow)]
+)
 def test_a_signal_stops_the_run_and_its_workers(job, processes, recovers, number):
     client = start_run(processes, job, "--workers", 1, published=1)
     # A terminal sends Ctrl-C to the whole group.

@@ -167,6 +167,7 @@ def test_a_script_needs_no_main_guard(job, tmp_path):
     assert (done.stdout, done.stderr) == ("True\n", "")
 
 
+@pytest.mark.slow
 def test_ten_thousand_trades_on_the_real_treasury_curve(treasury_store, scheduler, tmp_path):
     mixed_book(10_000).to_parquet(tmp_path / "trades.parquet")
     (tmp_path / "job.toml").write_text(

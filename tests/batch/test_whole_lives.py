@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import lsrisk
 from lsrisk.calibration.calibrate import Recipe
@@ -76,6 +77,7 @@ def assert_no_jumps(moves, pv, cash):
     assert (pv.iloc[-1] == 0).all()
 
 
+@pytest.mark.slow
 def test_on_a_synthetic_market(tmp_path, scheduler):
     curves = synthetic_curves(days=400)
     curves.to_parquet(tmp_path / "curves.parquet")
@@ -88,6 +90,7 @@ def test_on_a_synthetic_market(tmp_path, scheduler):
     assert_no_jumps(*unexplained_moves(tmp_path, scheduler, *files, book, "2025-05-30"))
 
 
+@pytest.mark.slow
 def test_on_the_real_market_through_the_bank_failures_of_2023(real_data, tmp_path, scheduler):
     files = [real_data / "fred/SOFR.csv", real_data / "us-treasury/yield-curve-rates-1990-2024.csv"]
     lsrisk.import_files(files, tmp_path)

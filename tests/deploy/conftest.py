@@ -36,7 +36,9 @@ def certificates(tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="module", params=["compose", "kubernetes"])
+@pytest.fixture(
+    scope="module", params=["compose", pytest.param("kubernetes", marks=pytest.mark.slow)]
+)
 def cluster(request, inputs, certificates, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
     data = shutil.copytree(inputs, folder / "data")

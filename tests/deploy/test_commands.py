@@ -95,6 +95,7 @@ def test_a_full_disk_leaves_no_part_of_a_set(tmp_path, monkeypatch):
     assert not contents(tmp_path)
 
 
+@pytest.mark.slow
 def test_compile_fills_the_cache(tmp_path):
     with Processes(tmp_path) as processes:
         status = processes.start("compile", ["lsrisk", "compile"], {}).wait(PATIENCE)

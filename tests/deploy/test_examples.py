@@ -114,6 +114,7 @@ def slurm(tmp_path):
     assert not list(tmp_path.glob(".lsrisk-*")), "the keys were left behind"
 
 
+@pytest.mark.slow
 def test_the_slurm_script_equals_a_plain_run(slurm, inputs, plain_tables, tmp_path):
     script, processes = slurm(inputs / "job.toml", "--output", tmp_path / "out")
     assert script.wait(PATIENCE) == 0, processes.log("slurm")
