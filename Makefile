@@ -16,7 +16,9 @@ $(READY): pyproject.toml constraints.txt
 demo: $(READY)
 	$(BIN)/lsrisk demo jobs
 
+# Many tests start a process, which would compile the package again if it may not write bytecode.
 test: $(READY)
+	$(BIN)/python -m compileall -q lsrisk
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow"
 
 test-slow: $(READY)
