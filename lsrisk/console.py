@@ -26,6 +26,8 @@ class _JsonLines(logging.Handler):
     """One object a line, with the `extra` fields that the caller gave."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno < logging.WARNING and record.name != "lsrisk":
+            return  # Dask tells of every connection
         fields = {key: value for key, value in vars(record).items() if key not in _USUAL_FIELDS}
         log(record.levelname.lower(), record.getMessage(), **{"event": "log", **fields})
 
