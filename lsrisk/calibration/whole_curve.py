@@ -50,6 +50,8 @@ _LEAST_ETA = 0.5  # Feller's condition
 # each through a map that keeps it sound, and then nu up to each knot.
 _NU = 5
 _PRIOR_WEIGHTS = np.array([0.0, 0.5, 2.0, 2.0, 0.3])
+# Where volatility falls steeply with the tenor the search can take thousands of small steps.
+_SEARCH = {"method": "lm", "x_scale": 1.0, "xtol": 1e-7, "ftol": 1e-10, "max_nfev": 50_000}
 
 
 class _Targets(NamedTuple):
@@ -115,9 +117,7 @@ def _targets(tenors: Floats, today: Floats, long_run: Floats, short_rate: float)
 def _fit(targets: _Targets) -> tuple[Factor, Factor]:
     start = np.zeros(_NU + len(NU_KNOTS))
     start[0] = math.log(0.85 * targets.volatilities[1])
-    solution = least_squares(
-        _residuals, start, method="lm", x_scale=1.0, xtol=1e-7, ftol=1e-10, args=(targets,)
-    )
+    solution = least_squares(_residuals, start, args=(targets,), **_SEARCH)
     if not (solution.success and np.isfinite(solution.cost)):
         raise CalibrationError("the fit to the curve's covariance did not converge")
     x, y = _factors(solution.x, targets)
