@@ -15,9 +15,9 @@ from lsrisk.examples.november_1992 import bill_history, strip_curve
 from lsrisk.examples.synthetic import synthetic_curves
 from lsrisk.market.bonds import BondPrices
 from lsrisk.tables.quotes import read_bonds
-from lsrisk.validation.cases import PAPER_1992
 from lsrisk.validation.synthetic_market import NAME, synthetic_market
 from tests.support import (
+    PAPER_1992,
     PAPER_1993,
     STRIPS,
     TODAY,
