@@ -19,10 +19,10 @@ demo: $(READY)
 # Many tests start a process, which would compile the package again if it may not write bytecode.
 test: $(READY)
 	$(BIN)/python -m compileall -q lsrisk
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow"
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow" --hypothesis-profile quick
 
 test-slow: $(READY)
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m slow
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "slow or hypothesis"
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -37,6 +37,7 @@ def run(job, scheduler, tmp_path):
     return with_sections
 
 
+@pytest.mark.slow
 def test_no_figure_depends_on_other_analytics_the_chunks_or_the_first_date(run, tmp_path):
     book, everything = mixed_book(9).assign(end="2Y"), "".join(SECTIONS.values())
     assert run(everything, book, from_date="2025-06-27").ok
@@ -51,6 +52,7 @@ def test_no_figure_depends_on_other_analytics_the_chunks_or_the_first_date(run, 
     assert_same_tables(stored_tables(tmp_path / "split"), whole)
 
 
+@pytest.mark.slow
 def test_a_date_knows_nothing_of_later_ones(run, tmp_path):
     everything, book = "".join(SECTIONS.values()), mixed_book(4).assign(end="2Y")
     run(everything, book, date="2025-06-25")
@@ -72,6 +74,7 @@ def zero_rates(tmp_path):
     return rates.pivot(index="date", columns="tenor", values="zero")
 
 
+@pytest.mark.slow
 def test_plain_var_is_that_of_valuing_on_each_moved_curve(run, tmp_path):
     result = run(f"{FIXED}[var]\nwindow = 50\nconfidence = 0.9", DATED)
     zero = zero_rates(tmp_path)
@@ -140,6 +143,7 @@ def test_booking_the_ticket_cancels_the_risk(run, tmp_path):
     assert deviations.idxmin() == "key_rate"
 
 
+@pytest.mark.slow
 def test_a_held_hedge_earns_what_the_booked_swaps_do_and_pays_to_rebalance(run, tmp_path):
     hedges = trades({"end": "3Y"}, {"end": "9Y"}, type="swap", side="payer", start="3M")
     hedges.assign(trade_id=["H3", "H9"]).to_csv(tmp_path / "hedges.csv", index=False)

@@ -97,6 +97,7 @@ def test_import_reports_what_it_did(tmp_path):
     assert "ONE: 1 date added" in result.stderr
 
 
+@pytest.mark.slow
 def test_the_demo_runs_every_job_and_keeps_the_users_edits(tmp_path):
     edited = "".join((ROOT / "jobs/trades.csv").read_text().splitlines(keepends=True)[:-1])
     (tmp_path / "trades.csv").write_text(edited)

@@ -30,10 +30,11 @@ chunk_size = 4
 QUIET = ["--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
 
 
-def start_scheduler(processes):
+def start_scheduler(processes, *flags):
     # Dask's default is three more deaths before it gives up on a task, which only takes longer.
     settings = {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}
-    process = processes.start("scheduler", ["dask", "scheduler", "--port", 0, *QUIET], settings)
+    command = ["dask", "scheduler", "--port", 0, *QUIET, *flags]
+    process = processes.start("scheduler", command, settings)
     return process, processes.logged("scheduler", r"Scheduler at: +(tcp://\S+)\n")[1]
 
 
@@ -132,6 +133,7 @@ def test_a_dead_workers_work_is_done_again(job, cluster, undisturbed, processes,
     ).items()
 
 
+@pytest.mark.slow
 def test_a_trade_that_kills_its_worker_fails_alone(job, cluster, undisturbed):
     book = pd.read_csv(job.with_name("trades.csv"))[:2]
     book.loc[1, "trade_id"] = "CRASH"
@@ -145,6 +147,7 @@ def test_a_trade_that_kills_its_worker_fails_alone(job, cluster, undisturbed):
     assert pv.dropna().to_dict() == {"T000000": expected["T000000"]}
 
 
+@pytest.mark.slow
 def test_a_full_disk_breaks_off_and_keeps_the_finished_dates(job, cluster, recovers):
     (full := cluster[1].folder / "full").write_text("2025-06-25")
     status, text = run(job, "--scheduler", cluster[0], "--wait", PATIENCE)
@@ -174,7 +177,8 @@ def test_a_truncated_input_leaves_the_results(job, undisturbed, name):
 
 @pytest.mark.slow
 def test_a_cluster_that_is_unfit_or_lost_ends_the_run(job, processes, recovers):
-    scheduler, address = start_scheduler(processes)
+    # A scheduler is silent while it imports lsrisk, which at its first task can outlast this wait.
+    scheduler, address = start_scheduler(processes, "--preload", "lsrisk.batch.worker")
     remote = "--scheduler", address, "--wait", 3
     status, text = run(job, *remote)
     assert (status, "had no worker for 3 seconds" in text) == (2, True)
@@ -194,9 +198,8 @@ def test_a_cluster_that_is_unfit_or_lost_ends_the_run(job, processes, recovers):
     assert 2 <= recovers() < DATES
 
 
-@pytest.mark.parametrize(
-    "number", [signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_stops_the_run_and_its_workers(job, processes, recovers, number):
     client = start_run(processes, job, "--workers", 1, published=1)
     # A terminal sends Ctrl-C to the whole group.

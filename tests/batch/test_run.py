@@ -159,6 +159,7 @@ def test_the_local_cluster_listens_on_loopback_only():
     assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(job, tmp_path):
     (tmp_path / "script.py").write_text(f"import lsrisk\nprint(lsrisk.run({str(job())!r}).ok)\n")
     done = subprocess.run(

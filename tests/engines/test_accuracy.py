@@ -152,6 +152,7 @@ def test_draws_are_the_quantiles_of_the_exact_law(dimension, noncentrality):
     np.testing.assert_allclose(levels, strata[:-1] + uniforms / 200, rtol=0, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_standard_error_is_the_spread_over_seeds():
     model, book = Model.from_parameters(PAPER_1993), every_type()
     runs = [values(book, model, engine="mc", seed=seed, paths=2048) for seed in range(30)]

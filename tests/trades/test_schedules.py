@@ -70,6 +70,7 @@ def quantlib_schedule(trade, tenor):
     )
 
 
+@pytest.mark.slow
 def test_a_thousand_random_swaps_have_quantlibs_dates_and_accruals():
     book = random_swaps(1000, seed=4)
     # For a stub's reference period QuantLib counts on from moved or shortened dates, and we from

@@ -18,6 +18,7 @@ def backwards(function, items):
     return [pickle.loads(pickle.dumps(function(item))) for item in items[::-1]][::-1]
 
 
+@pytest.mark.slow
 def test_the_quick_study_passes_in_whatever_order_it_is_worked():
     exhibits = {each.number: each for each in hordahl.exhibits(Study("quick", map=backwards))}
     assert {"Table 2", "Table 3", "Table B1", "Table B2", "Table B3"} < set(exhibits)
