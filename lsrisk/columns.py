@@ -1,12 +1,14 @@
 """Tables whose columns are typed arrays: how a book travels with no Python object for a trade."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.internals import create_dataframe_from_blocks
 
 from lsrisk.arrays import Bools, Ints
 
@@ -103,3 +105,19 @@ def number_rows(columns: Iterable[NDArray[Any]], rows: int) -> Ints:
             number, size = pd.factorize(number)[0], rows
         number, size = number * len(values) + codes, size * len(values)
     return pd.factorize(number)[0]
+
+
+def frame_of(columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Of NumPy's or pandas's arrays as they are, with no copy and no guess at their types. For a
+    small table pandas's own constructor costs more than the figures in it."""
+    [rows] = {len(column) for column in columns.values()}
+    blocks = [
+        (column[None] if isinstance(column, np.ndarray) else column, np.full(1, place))
+        for place, column in enumerate(columns.values())
+    ]
+    return create_dataframe_from_blocks(blocks, pd.RangeIndex(rows), _names(tuple(columns)).view())
+
+
+@lru_cache(maxsize=64)
+def _names(names: tuple[str, ...]) -> "pd.Index[str]":
+    return pd.Index(names)

@@ -170,7 +170,7 @@ def tabulated_log_density(
     place = max(log_centre + log_chi - _LOWEST_LOG, 0.0) * _CELLS_A_UNIT
     if not place < len(table):
         return log_chi_density(dimension, centre * centre, chi)
-    i = np.uint64(place)
-    t = place - i
+    whole = int(place)  # through a signed number, which is the one that the processor converts
+    i, t = np.uint64(whole), place - whole
     bessel = table[i, 0] + t * (table[i, 1] + t * (table[i, 2] + t * table[i, 3]))
     return bessel + (dimension - 1) * log_chi - (chi - centre) ** 2 / 2

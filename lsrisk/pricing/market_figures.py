@@ -6,9 +6,9 @@ from lsrisk.arrays import Bools, Floats, owners
 from lsrisk.market.indices import Rate
 from lsrisk.model.two_factor import FittedModel
 from lsrisk.pricing.key_rates import BASIS_POINT
-from lsrisk.pricing.marking.marked_totals import PARALLEL_RISE
+from lsrisk.pricing.marking.gamma import PARALLEL_RISE
 from lsrisk.pricing.marking.stand_in import stand_in_vegas
-from lsrisk.pricing.normal_vol import flat_vegas, normal_vols
+from lsrisk.pricing.normal_vol import normal_vols, vols_and_vegas
 from lsrisk.pricing.position import Position
 from lsrisk.pricing.pricers.contribution import Pricing
 from lsrisk.pricing.sensitivities import Sensitivities, sensitivities
@@ -23,7 +23,8 @@ def market_figures(position: Position, risk: Sensitivities) -> dict[str, Floats]
     quoted, strikes, market = position.resolved.quoted, position.strikes, risk.market
     has_vol = _have_normal_vols(position)
     is_quoted = has_vol[owners(strikes.offsets)]
-    vols = np.where(is_quoted, normal_vols(quoted, risk.options, strikes), np.nan)
+    vols, vegas = vols_and_vegas(quoted, risk.options, strikes)
+    vols[~is_quoted] = np.nan
     if market:
         modelled = np.where(is_quoted, normal_vols(quoted, market.model_options, strikes), np.nan)
         # Far from the money a value is too small to give its volatility back.
@@ -33,7 +34,7 @@ def market_figures(position: Position, risk: Sensitivities) -> dict[str, Floats]
         pricing = Pricing.of_values(position.day.engines, position.day.fitted.model, strikes)
         with np.errstate(all="ignore"):
             others = stand_in_vegas(pricing, position.resolved, ~has_vol)
-        vega = np.where(is_quoted, BASIS_POINT * flat_vegas(quoted, vols, strikes), others)
+        vega = np.where(is_quoted, BASIS_POINT * vegas, others)
         figures = vols, vols, risk.figures["pv"], vega, _gamma(position, risk)
     return dict(zip((*VOLATILITIES, *MONEY), figures, strict=True))
 

@@ -39,49 +39,16 @@ def normal_vols(options: QuotedOptions, pv: Floats, strikes: Strikes | None = No
     It is zero for a trade with no time value, and NaN where there is none: nothing is left to
     fix, or the value is under the intrinsic value.
     """
-    strikes = strikes or Strikes.unshared(len(pv))
+    return vols_and_vegas(options, pv, strikes or Strikes.unshared(len(pv)))[0]
+
+
+def vols_and_vegas(options: QuotedOptions, pv: Floats, strikes: Strikes) -> tuple[Floats, Floats]:
+    """Those, and the slope of each member's value in its volatility; zero where it has none."""
     offsets = offsets_of(np.bincount(options.trade, minlength=len(strikes.offsets) - 1))
     deviation = np.abs(options.strike_slope) * np.sqrt(options.time)
     return _solve_all(
         offsets, options.underlying, options.strike_slope, deviation, strikes, floats(pv)
     )
-
-
-def flat_vegas(options: QuotedOptions, vols: Floats, strikes: Strikes) -> Floats:
-    """The slope of each member's value in its flat volatility; zero where it has none."""
-    offsets = offsets_of(np.bincount(options.trade, minlength=len(strikes.offsets) - 1))
-    deviation = np.abs(options.strike_slope) * np.sqrt(options.time)
-    return _vegas(offsets, options.underlying, options.strike_slope, deviation, strikes, vols)
-
-
-@kernel
-def _vegas(
-    offsets: Ints,
-    underlying: Floats,
-    slope: Floats,
-    deviation: Floats,
-    strikes: Strikes,
-    vols: Floats,
-) -> Floats:
-    """Σ deviation φ(forward / (σ deviation)), with the arrays as in `_solve_all`."""
-    vegas = np.zeros(len(vols))
-    for pattern in range(len(offsets) - 1):
-        first, count = offsets[pattern], offsets[pattern + 1] - offsets[pattern]
-        squares, densities = np.empty(count), np.empty(count)
-        for member in range(strikes.offsets[pattern], strikes.offsets[pattern + 1]):
-            if not vols[member] > 0:
-                continue
-            for i in range(count):
-                own = np.uint64(first + i)
-                forward = underlying[own] + strikes.extra[member] * slope[own]
-                score = forward / (vols[member] * deviation[own])
-                squares[i] = score * score if deviation[own] > 0 else 0.0
-            fill_term(0.5, False, squares, densities)
-            total = 0.0
-            for i in range(count):
-                total += deviation[np.uint64(first + i)] * densities[i]
-            vegas[member] = _DENSITY * total
-    return vegas
 
 
 @kernel
@@ -102,7 +69,7 @@ def flat_vols(
                 )
                 count += 1
         if count and time_value[group] > 0:
-            vols[group] = _solve(scores, weights, count, time_value[group], work)
+            vols[group] = _solve(scores, weights, count, time_value[group], work)[0]
     return vols
 
 
@@ -114,13 +81,13 @@ def _solve_all(
     deviation: Floats,
     strikes: Strikes,
     pv: Floats,
-) -> Floats:
-    """The volatility of each member, from its time value: `pv` less Σ max(forward, 0).
+) -> tuple[Floats, Floats]:
+    """The volatility and vega of each member, from its time value: `pv` less Σ max(forward, 0).
 
     Pattern p has options `offsets[p]` to `offsets[p + 1]`. An option's forward is `underlying` +
     extra strike x `slope`, and its standard deviation is the volatility times `deviation`.
     """
-    vols = np.empty(len(pv))
+    vols, vegas = np.empty(len(pv)), np.zeros(len(pv))
     for pattern in range(len(offsets) - 1):
         first, last = offsets[pattern], offsets[pattern + 1]
         # Room for whole vectors of four.
@@ -135,15 +102,18 @@ def _solve_all(
                     scores[count], weights[count] = abs(forward) / deviation[i], deviation[i]
                     count += 1
             if count and time_value > _ROUNDING:
-                vols[member] = _solve(scores, weights, count, time_value, work)
+                vols[member], vegas[member] = _solve(scores, weights, count, time_value, work)
             else:
                 vols[member] = 0.0 if count and time_value >= -_ROUNDING else np.nan
-    return vols
+    return vols, vegas
 
 
 @subkernel
-def _solve(distances: Floats, weights: Floats, count: int, target: float, work: Floats) -> float:
-    """The σ at which Σ w [σ φ(d / σ) - d Φ(-d / σ)], Bachelier's time value, is the `target`.
+def _solve(
+    distances: Floats, weights: Floats, count: int, target: float, work: Floats
+) -> tuple[float, float]:
+    """The σ at which Σ w [σ φ(d / σ) - d Φ(-d / σ)], Bachelier's time value, is the `target`; and
+    the slope there, Σ w φ(d / σ).
 
     The sum is over the first `count` of the `weights` w and the `distances` d from the money, in
     units of volatility. Halley's method is cubic, so a last step under 3e-5 leaves only rounding.
@@ -178,6 +148,6 @@ def _solve(distances: Floats, weights: Floats, count: int, target: float, work: 
         step /= max(1 + step * (1 + bend / slope - elasticity) / 2, 0.5)
         better = vol * math.exp(step)
         if abs(step) < 3e-5:
-            return better
+            return better, slope + bend * step
         vol = better if low <= better <= high else math.sqrt(low * high)
-    return vol
+    return vol, slope

@@ -10,6 +10,7 @@ import pyarrow as pa
 from pandas.api.extensions import ExtensionArray
 
 from lsrisk.arrays import Floats, Ints, gather, offsets_of, sum_by
+from lsrisk.columns import frame_of
 from lsrisk.engines.protocol import Engines
 from lsrisk.model.claims import Rights
 from lsrisk.model.two_factor import FittedModel
@@ -197,21 +198,23 @@ def fail_book(book: Book, today: np.datetime64, reason: str) -> Valuation:
 
 def _rows(book: Book, today: np.datetime64, errors: dict[int, str], **known: Any) -> pd.DataFrame:
     """Every trade as failed, with no figures, but for the `known` columns."""
-    count, blank = len(book), _remarks({}, len(book))
+    count = len(book)
     columns = {
         "date": np.full(count, today, "datetime64[s]"),
-        **{it: book.labels[it].array for it in ("trade_id", "book", "type", "curve", "currency")},
+        **{
+            it: book.labels[it].array.copy()
+            for it in ("trade_id", "book", "type", "curve", "currency")
+        },
         "status": _words(["failed"], np.zeros(count, np.int64)),
         "error": _remarks(errors, count),
-        "note": blank,
-        "engine": blank,
+        "note": _remarks({}, count),
+        "engine": _remarks({}, count),
         **{
             name: np.full(count, np.nan)
             for name in (*FIGURES, "normal_vol", "strike", "model_normal_vol", *MONEY)
         },
     }
-    # All at once: a column that is added to a frame costs more than valuing a swap.
-    return pd.DataFrame(columns | known)
+    return frame_of(columns | known)
 
 
 def _words(words: Sequence[str | None], codes: Ints) -> ExtensionArray:
@@ -219,10 +222,16 @@ def _words(words: Sequence[str | None], codes: Ints) -> ExtensionArray:
 
 
 def _taken(texts: Any, rows: Ints) -> ExtensionArray:
-    return pd.arrays.ArrowStringArray(texts.take(rows), dtype=_TEXT)  # type: ignore[call-arg]
+    return _texts(texts.take(rows))
+
+
+def _texts(texts: Any) -> ExtensionArray:
+    return pd.arrays.ArrowStringArray(texts, dtype=_TEXT)  # type: ignore[call-arg]
 
 
 def _remarks(by_trade: dict[int, str], trades: int) -> ExtensionArray:
+    if not by_trade:
+        return _texts(pa.nulls(trades, pa.large_string()))
     codes = np.zeros(trades, np.int64)
     codes[list(by_trade)] = 1 + np.arange(len(by_trade))
     return _words([None, *by_trade.values()], codes)
@@ -231,7 +240,7 @@ def _remarks(by_trade: dict[int, str], trades: int) -> ExtensionArray:
 def _labels(table: pd.DataFrame, trade: Ints, **more: Any) -> pd.DataFrame:
     dates = {"date": table["date"].to_numpy()[trade]}
     texts = {name: _taken(pa.array(table[name].array), trade) for name in _LABELS}
-    return pd.DataFrame(dates | texts | more, copy=False)
+    return frame_of(dates | texts | more)
 
 
 def _cashflows(

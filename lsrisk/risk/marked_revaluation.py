@@ -11,7 +11,7 @@ from lsrisk.model.scenario import Scenario
 from lsrisk.model.volatility.surface import Marks
 from lsrisk.pricing.marking import europeans
 from lsrisk.pricing.marking.marked_book import MarkedBook, by_treatment
-from lsrisk.pricing.marking.marked_totals import on_the_state, through_the_fit
+from lsrisk.pricing.marking.state_options import on_the_state, through_the_fit
 from lsrisk.pricing.position import Position
 from lsrisk.pricing.pricers.contribution import Pricing
 

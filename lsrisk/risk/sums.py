@@ -24,11 +24,11 @@ class Sums(NamedTuple):
     limbs: Ints
 
     @classmethod
-    def of(cls, labels: pd.DataFrame, figures: Floats) -> "Sums":
+    def of(cls, labels: pd.DataFrame | dict[str, "pd.Series[str]"], figures: Floats) -> "Sums":
         """By the distinct rows of `labels`. NaN counts as nothing."""
-        group = np.zeros(len(labels), np.int64)
-        for name in labels.columns:
-            codes, values = pd.factorize(labels[name], sort=True)
+        group = np.zeros(len(figures), np.int64)
+        for _, column in labels.items():
+            codes, values = pd.factorize(column.array, sort=True)
             group = group * len(values) + codes
         order = np.argsort(group, kind="stable")
         starts, rest = run_offsets(group[order])[:-1], np.nan_to_num(figures[order])

@@ -86,14 +86,17 @@ class Output:
         context: Context,
         calibrated: CalibratedDate,
         schema: TableSchema,
-        rows: pd.DataFrame,
+        rows: pd.DataFrame | dict[str, object],
         part: int | None = None,
     ) -> None:
-        """Add the date and the curve. `part` is a chunk's number, or by default the curve's."""
+        """Add the date and the curve. `part` is a chunk's number, or by default the curve's.
+        A dict is one row."""
         if not calibrated.published:
             return
         curve = "curve_name" if "curve_name" in schema.names else "curve"
         shared = {"date": calibrated.date} | ({} if curve in rows else {curve: calibrated.curve})
+        if isinstance(rows, dict):
+            rows, shared = pd.DataFrame(index=range(1)), shared | rows
         name = sha256(calibrated.curve.encode()).hexdigest()[:16] if part is None else f"{part:06d}"
         self.files.append(context.staging.stage(schema, calibrated.date, name, rows, shared))
 

@@ -12,7 +12,7 @@ from lsrisk.batch.analytics.stress import Stress, stresses_on
 from lsrisk.batch.analytics.var import Replay, replay_on
 from lsrisk.batch.job.plan import curves_read
 from lsrisk.calibration.calibrate import Calibration
-from lsrisk.market.checks.issues import issue_table
+from lsrisk.market.checks.issues import Issue, issue_table
 from lsrisk.risk.density.forecasts import DensityTables, density_tables
 from lsrisk.tables.schemas.catalogue import CURVE_RESULTS
 from lsrisk.tables.schemas.densities import DENSITIES, DENSITY_RESULTS
@@ -44,10 +44,11 @@ class CalibrationOutcome:
 def calibrate_curve(
     context: Context, date: datetime.date, curve: str, published: bool
 ) -> CalibrationOutcome:
-    spec, today, issues = context.specs[curve], np.datetime64(date), None
+    issues: tuple[Issue, ...]
+    spec, today, issues = context.specs[curve], np.datetime64(date), ()
     try:
         screening = spec.screen(context.market, today, curves_read(context.job))
-        issues = issue_table(screening.issues)
+        issues = screening.issues
         calibration = spec.calibrate(context.market, today, screening)
     except Exception as error:
         failed = CalibratedDate(date, curve, None, reason_for(error), published)
@@ -69,7 +70,7 @@ def _stage_calibration(
     context: Context, calibrated: CalibratedDate, calibration: Calibration, output: Output
 ) -> None:
     for schema, rows in (
-        (CALIBRATION, pd.DataFrame([calibration.row()])),
+        (CALIBRATION, calibration.row()),
         (NU, calibration.nu()),
         (VOLATILITIES, calibration.volatilities()),
         (QUOTE_FITS, calibration.quote_fits()),
@@ -90,13 +91,13 @@ def _stage_calibration(
 
 
 def uncalibrated(
-    context: Context, calibrated: CalibratedDate, issues: pd.DataFrame | None = None
+    context: Context, calibrated: CalibratedDate, issues: tuple[Issue, ...] = ()
 ) -> CalibrationOutcome:
     output = Output()
     tables = (*CURVE_RESULTS, *(DENSITY_RESULTS if context.job.density else ()))
     for schema in tables if calibrated.curve in context.specs else ():
         rows = [{"status": "failed", "message": calibrated.reason}] if schema is CALIBRATION else []
-        table = issues if schema is DATA_ISSUES and issues is not None else pd.DataFrame(rows)
+        table = issue_table(issues) if schema is DATA_ISSUES else pd.DataFrame(rows)
         output.stage(context, calibrated, schema, table)
     challenge = (
         challenge_on(context, calibrated, output) if calibrated.curve in context.specs else None

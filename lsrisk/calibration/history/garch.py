@@ -10,15 +10,22 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
 from lsrisk.arrays import Floats, floats
-from lsrisk.compiled import kernel
+from lsrisk.compiled import inlined, kernel
+from lsrisk.engines.numerics.vectors import LANES, Vector, load, multiply_add, splat, store
 from lsrisk.errors import CalibrationError, InputError, suggestion
 
 FEWEST_CHANGES = 50
 _DECAY = 0.94
 # Of the sample variance. A rate that is stuck would otherwise make the likelihood unbounded.
 _LEAST_VARIANCE = 1e-6
+# The objective where the variance, which feeds back on itself through the mean, has exploded.
+_EXPLODED = 1e3
 # Places of the coefficients of `GarchFit`, and of the likelihood's derivatives in them.
 _ALPHA_0, _ALPHA_1, _ALPHA_2, _BETA_0, _BETA_1, _BETA_2, _BETA_3 = range(7)
+# Row k is coefficient k's unit vector, within the first four or the rest.
+_UNITS = np.tile(np.eye(LANES), (2, 1))
+# Variances are multiplied up to these sizes, since a log for each would take most of the time.
+_LEAST_PRODUCT, _MOST_PRODUCT = 1e-100, 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,62 +115,80 @@ def log_likelihood(
     """
     mean, in_level, in_variance, constant, level, memory, shock = coefficients
     variances = np.empty(len(levels))
-    gradient, variance_slope, square_slope = np.zeros(7), np.zeros(7), np.zeros(7)
-    total, variance, square = 0.0, before, before
+    # Each derivative is two vectors: in α0 to β0, and in β1 to β3.
+    zero = splat(0.0)
+    of_variance = of_square = of_total = zero, zero
+    total, product, variance, square = 0.0, 1.0, before, before
     for t in range(len(levels)):
-        for k in range(7):
-            variance_slope[k] = memory * variance_slope[k] + shock * square_slope[k]
-        variance_slope[_BETA_0] += 1.0
-        variance_slope[_BETA_1] += levels[t]
-        variance_slope[_BETA_2] += variance
-        variance_slope[_BETA_3] += square
+        own = _along(_BETA_1, levels[t], _along(_BETA_2, variance, _along(_BETA_3, square, zero)))
+        direct = _along(_BETA_0, 1.0, zero), own
+        of_variance = _plus(shock, of_square, _plus(memory, of_variance, direct))
         variance = variances[t] = constant + level * levels[t] + memory * variance + shock * square
         if t == len(changes):
             break
         residual = changes[t] - mean - in_level * levels[t] - in_variance * variance
-        square = residual * residual
-        for k in range(7):
-            square_slope[k] = -2 * residual * in_variance * variance_slope[k]
-        square_slope[_ALPHA_0] -= 2 * residual
-        square_slope[_ALPHA_1] -= 2 * residual * levels[t]
-        square_slope[_ALPHA_2] -= 2 * residual * variance
-        precision = 1 / variance
-        total -= (math.log(2 * math.pi * variance) + square * precision) / 2
-        for k in range(7):
-            gradient[k] -= (
-                precision * ((1 - square * precision) * variance_slope[k] + square_slope[k]) / 2
-            )
-    return total, gradient, variances
+        square, twice, precision = residual * residual, -2 * residual, 1 / variance
+        own = _along(_ALPHA_1, twice * levels[t], _along(_ALPHA_2, twice * variance, zero))
+        of_square = _plus(twice * in_variance, of_variance, (_along(_ALPHA_0, twice, own), zero))
+        of_total = _plus(precision * (square * precision - 1) / 2, of_variance, of_total)
+        of_total = _plus(-precision / 2, of_square, of_total)
+        total, product = total + square * precision, product * variance
+        if not _LEAST_PRODUCT < product < _MOST_PRODUCT:
+            total, product = total + math.log(product), 1.0
+    gradient = np.empty(2 * LANES)
+    store(gradient, 0, of_total[0])
+    store(gradient, LANES, of_total[1])
+    total += math.log(product) + len(changes) * math.log(2 * math.pi)
+    return -total / 2, gradient[:7], variances
 
 
+@inlined
+def _along(coefficient: int, size: float, vector: Vector) -> Vector:
+    """The vector with `size` added in one coefficient's lane."""
+    return multiply_add(splat(size), load(_UNITS, LANES * coefficient), vector)
+
+
+@inlined
+def _plus(
+    size: float, pair: tuple[Vector, Vector], base: tuple[Vector, Vector]
+) -> tuple[Vector, Vector]:
+    """base + size x pair."""
+    return multiply_add(splat(size), pair[0], base[0]), multiply_add(splat(size), pair[1], base[1])
+
+
+@kernel
 def _coefficients(point: Floats) -> Floats:
-    """From the optimiser's variables, in which positivity and stationarity are simple bounds."""
+    """From the optimiser's variables, in which positivity and stationarity are simple bounds:
+    β0 and β1 are squares, β2 + β3 is the persistence, and β3 its share of that."""
     mean, in_level, in_variance, root_constant, root_level, persistence, share = point
-    weights = persistence * (1 - share), persistence * share
-    return np.array(
-        [mean, in_level, in_variance, _LEAST_VARIANCE + root_constant**2, root_level**2, *weights]
-    )
+    constant, level = _LEAST_VARIANCE + root_constant**2, root_level**2
+    memory, shock = persistence * (1 - share), persistence * share
+    return np.array((mean, in_level, in_variance, constant, level, memory, shock))
+
+
+@kernel
+def _objective(
+    point: Floats, changes: Floats, heights: Floats, before: float
+) -> tuple[float, Floats]:
+    """-`log_likelihood` / n at the optimiser's variables, and its gradient by the chain rule."""
+    value, slope, _ = log_likelihood(_coefficients(point), changes, heights, before)
+    _, _, _, root_constant, root_level, persistence, share = point
+    in_memory, in_shock, size = slope[_BETA_2], slope[_BETA_3], 0.0
+    slope[_BETA_0] *= 2 * root_constant
+    slope[_BETA_1] *= 2 * root_level
+    slope[_BETA_2] = (1 - share) * in_memory + share * in_shock
+    slope[_BETA_3] = persistence * (in_shock - in_memory)
+    for k in range(len(slope)):
+        slope[k] /= -len(changes)
+        size += abs(slope[k])
+    if not (value > -_EXPLODED * len(changes) and size < np.inf):
+        return _EXPLODED, np.zeros(len(slope))
+    return -value / len(changes), slope
 
 
 def maximise_likelihood(changes: Floats, heights: Floats, nested: bool = False) -> _Fitted:
     """Equation 8 on standardised data. `nested` holds α1, α2 and β1 at zero: plain GARCH(1,1)."""
-    before = backcast(changes)
-
-    def objective(point: Floats) -> tuple[float, Floats]:
-        value, slope, _ = log_likelihood(_coefficients(point), changes, heights, before)
-        if not (value > -1e3 * len(changes) and np.isfinite(slope).all()):
-            # The variance feeds back on itself through the mean, and can explode.
-            return 1e3, np.zeros(7)
-        *_, root_constant, root_level, persistence, share = point
-        chained = [
-            *slope[:_BETA_0],
-            2 * root_constant * slope[_BETA_0],
-            2 * root_level * slope[_BETA_1],
-            (1 - share) * slope[_BETA_2] + share * slope[_BETA_3],
-            persistence * (slope[_BETA_3] - slope[_BETA_2]),
-        ]
-        return -value / len(changes), -np.array(chained) / len(changes)
-
+    sample = changes, heights, backcast(changes)
     free = (0.0, 0.0) if nested else (-np.inf, np.inf)
     bounds = [(-np.inf, np.inf), free, free, (-np.inf, np.inf), free, (0.0, 1.0), (0.0, 1.0)]
     attempts = []
@@ -172,12 +197,12 @@ def maximise_likelihood(changes: Floats, heights: Floats, nested: bool = False) 
         start = [changes.mean(), 0.0, 0.0, root, 0.0 if nested else root, persistence, share]
         options = {"maxiter": 500, "ftol": 1e-13}
         attempts.append(
-            minimize(objective, start, jac=True, method="SLSQP", bounds=bounds, options=options)
+            minimize(_objective, start, sample, "SLSQP", jac=True, bounds=bounds, options=options)
         )
     best = min(attempts, key=lambda attempt: (not attempt.success, attempt.fun))
     coefficients = _coefficients(best.x)
-    value, _, variance = log_likelihood(coefficients, changes, heights, before)
-    return coefficients, variance, value, bool(best.success and best.fun < 1e3)
+    value, _, variance = log_likelihood(coefficients, *sample)
+    return coefficients, variance, value, bool(best.success and best.fun < _EXPLODED)
 
 
 def _hordahl(changes: Floats, _heights: Floats) -> _Fitted:

@@ -1,6 +1,7 @@
 """How the curve has moved: the changes in its zero rates over the window."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class CurveMoves:
         return np.sqrt(np.mean(recent**2, axis=0))
 
 
+@lru_cache(maxsize=1)  # a date's estimator and its diagnostics both ask
 def curve_moves(data: CalibrationData) -> CurveMoves:
     """At the tenors that the curve has reached for the past year: beyond, it is extrapolated."""
     curves = data.curves

@@ -52,6 +52,7 @@ _LOG_VOLATILITY, _RATIO, _DELTA, _LAST_NU, _ETA, _NU = range(6)
 _PRIOR_WEIGHTS = np.array([0.0, 0.5, 2.0, 2.0, 0.3])
 # Where volatility falls steeply with the tenor the search can take thousands of small steps.
 _SEARCH = {"method": "lm", "x_scale": 1.0, "xtol": 1e-7, "ftol": 1e-10, "max_nfev": 50_000}
+_STEP = math.sqrt(np.finfo(np.float64).eps)
 
 
 class _Targets(NamedTuple):
@@ -117,7 +118,7 @@ def _targets(tenors: Floats, today: Floats, long_run: Floats, short_rate: float)
 def _fit(targets: _Targets) -> tuple[Factor, Factor]:
     start = np.zeros(_NU + len(NU_KNOTS))
     start[_LOG_VOLATILITY] = math.log(0.85 * targets.volatilities[1])
-    solution = least_squares(_residuals, start, args=(targets,), **_SEARCH)
+    solution = least_squares(_residuals, start, _jacobian, args=(targets,), **_SEARCH)
     if not (solution.success and np.isfinite(solution.cost)):
         raise CalibrationError("the fit to the curve's covariance did not converge")
     x, y = _factors(solution.x, targets)
@@ -199,6 +200,20 @@ def _residuals(point: Floats, targets: _Targets) -> Floats:
     for i in range(_NU):
         residuals[row + i] = point[i] * _PRIOR_WEIGHTS[i]
     return residuals
+
+
+@kernel
+def _jacobian(point: Floats, targets: _Targets) -> Floats:
+    """(r(point + h) - r(point)) / h for each variable, with SciPy's own step h. From Python each of
+    those calls would cost more than the residuals do."""
+    residuals, moved = _residuals(point, targets), point.copy()
+    jacobian = np.empty((len(residuals), len(point)))
+    for k in range(len(point)):
+        moved[k] += _STEP * max(abs(point[k]), 1.0) * (1.0 if point[k] >= 0 else -1.0)
+        for row, residual in enumerate(_residuals(moved, targets)):
+            jacobian[row, k] = (residual - residuals[row]) / (moved[k] - point[k])
+        moved[k] = point[k]
+    return jacobian
 
 
 def _leaning_to(curve: DiscountCurve, x: Factor, y: Factor, displacement: float) -> Factor:

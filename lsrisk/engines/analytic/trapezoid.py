@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from lsrisk.arrays import Bools, Floats, Ints
 from lsrisk.compiled import inlined, kernel, subkernel
+from lsrisk.engines.analytic.crossings import ANCHORS, crossings, first_crossing, straight_crossings
 from lsrisk.engines.analytic.simd import POWERS, four_polynomials
 from lsrisk.engines.numerics.end_corrections import NEARLY_ZERO, corrections_at_zero
 from lsrisk.engines.numerics.payoff_terms import family_ends, fill_term
@@ -48,7 +49,6 @@ _POINTS = POWERS - 1  # Gauss points in a cell; integrating adds the last power
 # The rule's error on a Gaussian is about exp(-2π² / spacing²), which is 2e-8 here.
 _SPACING = 1.05
 _MOST_NODES = 400  # a boundary so steep as to need more is left to the Gauss-Jacobi rules
-_ANCHORS = 64  # exponentials of the inner factor are short series from the nearest of these
 # The most that a bond's log may move over one deviation of the inner factor. More would weight
 # states beyond the table's reach.
 _LARGEST_TILT = 0.5
@@ -278,10 +278,10 @@ def _tabulate_family(
     """The exponentials and sums that `_Family` describes."""
     count, size, cells = len(a), len(nodes), len(inner.nodes) // _POINTS
     bottom, top = inner.low**2, (inner.low + cells * inner.width) ** 2
-    anchored = np.empty(_ANCHORS + 1)
-    for n in range(_ANCHORS + 1):
-        anchored[n] = bottom + (top - bottom) * n / _ANCHORS
-    along, anchors = np.empty((count, size)), np.empty((count, _ANCHORS + 1))
+    anchored = np.empty(ANCHORS + 1)
+    for n in range(ANCHORS + 1):
+        anchored[n] = bottom + (top - bottom) * n / ANCHORS
+    along, anchors = np.empty((count, size)), np.empty((count, ANCHORS + 1))
     rows, running = np.empty((count, size, 4)), np.empty((count, size + 1, 4))
     for j in range(count):
         fill_term(b[j], False, nodes, along[j])
@@ -326,13 +326,13 @@ def _integrate(
         if not wanted[i]:
             continue
         start = offsets[i]
-        lead, full = _first_crossing(coefficients, start, along, anchors)
+        lead, full = first_crossing(coefficients, start, along, anchors)
         if count > 2:
-            end = _crossings(
+            end = crossings(
                 coefficients, start, lead, a, along, anchors, nodes, bottom, top, full, places
             )
         else:
-            end = _straight_crossings(coefficients, start, a, b, nodes, bottom, full, places)
+            end = straight_crossings(coefficients, start, a, b, nodes, bottom, full, places)
         for k in range(np.uint64(full), np.uint64(end)):
             position = min((math.sqrt(places[k]) - inner.low) * per_cell, cells)
             places[k], starts[k] = position - int(position), int(position) * count * _TERM_SIZE
@@ -389,92 +389,3 @@ def _term_sums(
         s_uu, s_uv, s_vv = s_uu + p_uu * q, s_uv + p_u * q_v, s_vv + p * q_vv
         times_y += p * rows[j, k, TIMES_Z] if on_x else p_z * q
     return s, s_u, s_v, s_uu, s_uv, s_vv, times_y
-
-
-@inlined
-def _first_crossing(
-    coefficients: Floats, start: int, along: Floats, anchors: Floats
-) -> tuple[float, int]:
-    """The leading coefficient, and the first outer node at which the payoff at the top of the
-    inner law has its sign. Under the boundary the later bonds outweigh the first."""
-    count, lead = len(along), 0.0
-    for j in range(count):
-        lead = lead if lead != 0 else coefficients[start + j]
-    low, high = 0, along.shape[1]
-    while low < high:
-        middle, level = (low + high) >> 1, 0.0
-        for j in range(count):
-            level += coefficients[start + j] * anchors[j, _ANCHORS] * along[j, np.uint64(middle)]
-        low, high = (middle + 1, high) if level * lead < 0 else (low, middle)
-    return lead, low
-
-
-@inlined
-def _straight_crossings(
-    coefficients: Floats,
-    start: int,
-    a: Floats,
-    b: Floats,
-    nodes: Floats,
-    bottom: float,
-    first: int,
-    out: Floats,
-) -> int:
-    """`_crossings` for two bonds: (a_1 - a_0) u = ln(-c_1 / c_0) - (b_1 - b_0) v."""
-    end = first
-    if coefficients[start] * coefficients[start + 1] < 0:
-        level = math.log(-coefficients[start + 1] / coefficients[start]) / (a[1] - a[0])
-        slope = (b[1] - b[0]) / (a[1] - a[0])
-        while end < len(nodes) and level - slope * nodes[np.uint64(end)] > bottom:
-            out[np.uint64(end)] = level - slope * nodes[np.uint64(end)]
-            end += 1
-    return end
-
-
-@subkernel
-def _crossings(
-    coefficients: Floats,
-    start: int,
-    lead: float,
-    a: Floats,
-    along: Floats,
-    anchors: Floats,
-    nodes: Floats,
-    bottom: float,
-    top: float,
-    first: int,
-    out: Floats,
-) -> int:
-    """`out[k]` is the root u of Σ_j c_j exp(-a_j u - b_j v_k), at each outer node from `first`.
-    Returns the first node at which it is under the inner law.
-
-    Halley's method starts on the line through the last two roots. It converges cubically, so it
-    stops after a step that moves the bonds' logs apart by under 1e-3.
-    """
-    gap, value, gradient = (top - bottom) / _ANCHORS, top, 0.0
-    for k in range(np.uint64(first), np.uint64(len(nodes))):
-        apart, previous = nodes[k] - nodes[max(int(np.int64(k)) - 1, 0)], value
-        low, high, value = bottom, top, max(value + gradient * apart, bottom)
-        for _ in range(100):
-            anchor = np.uint64((value - bottom) / gap + 0.5)
-            offset, level, slope, curvature = value - bottom - anchor * gap, 0.0, 0.0, 0.0
-            for j in range(np.uint64(len(a))):
-                loading = a[j] - a[0]
-                u = -loading * offset
-                size = coefficients[np.uint64(start) + j] * along[j, k] * anchors[j, anchor]
-                size *= 1 + u * (1 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120)))))
-                level, slope = level + size, slope - loading * size
-                curvature += loading * loading * size
-            step = -level * slope / (slope * slope - level * curvature / 2)
-            low, high = (value, high) if level * lead < 0 else (low, value)
-            if abs(step) * (a[-1] - a[0]) < 1e-3:
-                value = min(value + step, top)
-                break
-            if high <= bottom:
-                break
-            inside = low < value + step < high
-            value = value + step if inside else low if low == bottom < value else (low + high) / 2
-        if not value > bottom:
-            return np.int64(k).item()
-        out[k], gradient = value, min((value - previous) / apart, 0.0) if k > first else 0.0
-    return len(nodes)

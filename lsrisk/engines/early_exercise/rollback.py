@@ -132,9 +132,9 @@ def _roll_back(
     y_bands: list[Band],
     payoffs: Payoffs,
     first: int,
-) -> list[tuple[Floats, Floats, Floats]]:
-    """The exercise shares and the right's value on each date's grid, and that transposed, from the
-    last date back.
+) -> list[tuple[Floats, Floats, Floats, Floats, Floats]]:
+    """On each date's grid, from the last back: the right's value, that transposed, the exercise
+    shares, and the payoff's `_terms`.
 
     With X and Y the next date's bands, holding on is worth H = X V Yᵀ. The value is then
     V = H + share (G - H), which is max(G, H) but for the nodes beside the boundary.
@@ -152,7 +152,7 @@ def _roll_back(
             for k in range(value.shape[1]):
                 value[i, k] += shares[i, k] * gain[i, k]
         turned = transposed(value)
-        kept.append((shares, value, turned))
+        kept.append((value, turned, shares, along_x, along_y))
     return kept
 
 
@@ -177,12 +177,11 @@ def _roll(
     x_bands, y_bands = _bands(x, first, x_grids), _bands(y, first, y_grids)
     kept = _roll_back(x_grids, y_grids, x_bands, y_bands, payoffs, first)
     x_today, y_today = todays_weights(x, first, x_grids[0]), todays_weights(y, first, y_grids[0])
-    _, value, _ = kept[-1]
-    read_off(x_today, y_today, value, out.value[right])
+    read_off(x_today, y_today, kept[-1][0], out.value[right])
 
     prices, sources = np.ones((1, 1)), np.full(1, y.state)
     for n in range(count):
-        date, (shares, _, value), grid = first + n, kept[count - 1 - n], y_grids[n]
+        date, grid, (_, value, shares, along_x, along_y) = first + n, y_grids[n], kept[-1 - n]
         halfway = transposed(_forward(x_bands[n], prices, len(x_grids[n].nodes)))
         band = y_bands[n]
         prices = transposed(_forward(band, halfway, len(grid.nodes)))
@@ -190,7 +189,6 @@ def _roll(
             moved = Band(band.first, band.counts, np.empty(band.values.shape))
             fill_band(refitted, date, sources, grid, moved)
             out.law_change[right] += _change(band, moved, halfway, value)
-        along_x, along_y = _terms(payoffs, date, x_grids[n], grid)
         _take_exercised(prices, shares, along_x, along_y, grid.nodes, payoffs.offsets[date], out)
         sources = grid.nodes
 

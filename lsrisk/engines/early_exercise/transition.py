@@ -188,12 +188,13 @@ def fill_band(factor: Transitions, date: int, sources: Floats, grid: Grid, band:
     # End to end, so that the exponential meets no padding.
     below_peak, densities, at = np.empty(values.size), np.empty(values.size), np.uint64(0)
     for i in range(len(sources)):
-        centre, peak = math.sqrt(2 * memory * sources[i] / scale), -np.inf
+        centre = math.sqrt(2 * memory * sources[i] / scale)
         log_centre, column, count = math.log(centre), np.uint64(first[i]), np.uint64(counts[i])
+        peak = -np.inf
         for j in range(count):
             chi, log_chi = chis[column + j], logs[column + j]
             log = tabulated_log_density(table, dimension, centre, log_centre, chi, log_chi)
-            below_peak[at + j], peak = log, max(peak, log)
+            below_peak[at + j], peak = log, log if log > peak else peak
         for j in range(count):
             below_peak[at + j] = peak - below_peak[at + j]
         at += count

@@ -35,6 +35,7 @@ _TILT_STEP = 1.1  # the tilt falls by this ratio, so that panels widen gradually
 LARGEST_SINGULAR_DIMENSION = 200.0
 
 
+@lru_cache(maxsize=64)
 def gauss_rule(count: int, power: float) -> tuple[Floats, Floats]:
     """Nodes and weights on (0, 1) for the weight t^(power - 1)."""
     nodes, weights = roots_sh_jacobi(count, power, power)

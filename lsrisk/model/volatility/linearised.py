@@ -6,6 +6,7 @@ a unit of that factor. Its variance is the sum over the factors of D² times the
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,35 +33,17 @@ class LinearSwaps:
     annuity is `growth` times the swap's."""
 
     def __init__(self, curve: Discounting, expiry: Floats, tenor: Floats) -> None:
-        counts = np.maximum(np.ceil(tenor - 0.05), 1).astype(np.int64)
-        offsets = offsets_of(counts)
-        swap, last, count = owners(offsets), offsets[1:] - 1, len(expiry)
-        number, length = 1 + positions(offsets), (tenor / counts)[swap]
-        bond = curve.log_discount(expiry[swap] + length * number) - curve.log_discount(expiry)[swap]
-        bond = np.exp(bond)
+        coupons, count = _coupons(floats(expiry).tobytes(), floats(tenor).tobytes()), len(expiry)
+        swap, last, length = coupons.swap, coupons.last, coupons.length
+        logs = curve.log_discount(coupons.times)[coupons.time]
+        bond = np.exp(logs[count:] - logs[swap])
         annuity = sum_by(swap, length * bond, count)
         weights = ((1 - bond[last]) / annuity)[swap] * length * bond
         weights[last] += bond[last]
-        self.growth = 1 + (tenor / counts) * (1 - bond[last]) / annuity
+        self.growth = 1 + length[last] * (1 - bond[last]) / annuity
         weights /= (annuity * self.growth)[swap]
-        # Far loadings are nearly straight, so a far coupon is shared between every fifth.
-        past = number % _EVERY * ((number > _NEAR) & (number < counts[swap]))
-        ahead = np.minimum(_EVERY - past, counts[swap] - number) * (past > 0)
-        share, own = past / np.maximum(past + ahead, 1), np.arange(len(swap))
-        weights = sum_by(
-            np.append(own - past, own + ahead),
-            np.append(1 - share, share) * np.tile(weights, 2),
-            len(swap),
-        )
-        swap, end, weights = (
-            it[past == 0] for it in (swap, expiry[swap] + length * number, weights)
-        )
-        # Complex numbers sort by expiry and then by end, as a factor's transforms are quickest.
-        spans, place = np.unique(expiry[swap] + 1j * end, return_inverse=True)
-        starts, ends = spans.real.copy(), spans.imag.copy()
-        expiries, of_span = np.unique(starts, return_inverse=True)
-        offsets = offsets_of(np.bincount(swap))
-        self._layout = _Layout(expiries, starts, ends, of_span, offsets, place, weights)
+        weights = sum_by(coupons.goes_to, coupons.share * np.tile(weights, 2), len(swap))
+        self._layout = coupons.layout._replace(weight=weights[coupons.kept])
 
     def vols(self, factors: Sequence[Factor]) -> Floats:
         """A row for each factor, with its part of each swap rate's volatility."""
@@ -101,6 +84,55 @@ class _Layout(NamedTuple):
     offsets: Ints
     span: Ints
     weight: Floats
+
+
+class _Coupons(NamedTuple):
+    """Each coupon's `swap` and `length`, and each swap's `last`. `times[time]` are the expiries and
+    then the payments. A coupon's weight `goes_to` two that are `kept`, by their `share`."""
+
+    swap: Ints
+    last: Ints
+    length: Floats
+    times: Floats
+    time: Ints
+    goes_to: Ints
+    share: Floats
+    kept: Ints
+    layout: _Layout
+
+
+@lru_cache(maxsize=8)
+def _coupons(expiries: bytes, tenors: bytes) -> _Coupons:
+    """No curve enters these, and date after date asks for the same swaps."""
+    expiry, tenor = np.frombuffer(expiries), np.frombuffer(tenors)
+    counts = np.maximum(np.ceil(tenor - 0.05), 1).astype(np.int64)
+    offsets = offsets_of(counts)
+    swap, number = owners(offsets), 1 + positions(offsets)
+    length = (tenor / counts)[swap]
+    paid = expiry[swap] + length * number
+    # Far loadings are nearly straight, so a far coupon is shared between every fifth.
+    past = number % _EVERY * ((number > _NEAR) & (number < counts[swap]))
+    ahead = np.minimum(_EVERY - past, counts[swap] - number) * (past > 0)
+    share, own, kept = (
+        past / np.maximum(past + ahead, 1),
+        np.arange(len(swap)),
+        np.flatnonzero(past == 0),
+    )
+    # Complex numbers sort by expiry and then by end, as a factor's transforms are quickest.
+    spans, place = np.unique((expiry[swap] + 1j * paid)[kept], return_inverse=True)
+    starts, ends = spans.real.copy(), spans.imag.copy()
+    distinct, of_span = np.unique(starts, return_inverse=True)
+    bonds = offsets_of(np.bincount(swap[kept]))
+    return _Coupons(
+        swap,
+        offsets[1:] - 1,
+        length,
+        *np.unique(np.append(expiry, paid), return_inverse=True),
+        np.append(own - past, own + ahead),
+        np.append(1 - share, share),
+        kept,
+        _Layout(distinct, starts, ends, of_span, bonds, place, np.empty(0)),
+    )
 
 
 @kernel

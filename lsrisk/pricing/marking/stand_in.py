@@ -15,7 +15,7 @@ from lsrisk.pricing.key_rates import BASIS_POINT, STANDARD_TENORS
 from lsrisk.pricing.marking.bermudans import ROUGH_NODES
 from lsrisk.pricing.marking.ledger import Ledger
 from lsrisk.pricing.marking.marked_book import MarkedBook
-from lsrisk.pricing.marking.marked_totals import on_the_state, values_under
+from lsrisk.pricing.marking.state_options import on_the_state, values_under
 from lsrisk.pricing.pricers.contribution import Pricing
 from lsrisk.pricing.pricers.totals import Totals
 from lsrisk.trades.claims.resolve import ResolvedBook

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsrisk.arrays import Floats, Ints, distinct_keys
+from lsrisk.arrays import Floats, Ints, distinct_keys, sum_by
 from lsrisk.engines.protocol import VALUE, Engines
 from lsrisk.model.claims import Strikes
 from lsrisk.model.two_factor import FittedModel, Model
@@ -52,7 +52,7 @@ class Pricing(NamedTuple):
         if (member_of[part.trade + 1] != member + 1).any():
             raise ValueError("this kind of claim cannot be shared by trades with other strikes")
         for column, figure in enumerate([*part.value.T, part.variance, part.change, value]):
-            np.add.at(totals.figures[:, column], member, figure)
+            totals.figures[:, column] += sum_by(member, figure, len(totals.figures))
         if len(totals.flows):
             np.add.at(totals.flows, totals.flow_base[member] + part.flow, value)
         trades, place = distinct_keys(part.exposure.trade)

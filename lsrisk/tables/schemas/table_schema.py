@@ -228,7 +228,9 @@ class TableSchema:
         arrays = []
         for name, kind in zip(self.names, self.arrow.types, strict=True):
             if shared and name in shared:
-                arrays.append(pa.repeat(pa.scalar(shared[name], kind), len(frame)))
+                arrays.append(
+                    pa.repeat(pa.scalar(shared[name], kind, from_pandas=True), len(frame))
+                )
             elif name in own and (given := _to_arrow(own[name])).null_count < len(frame):
                 arrays.append(given if given.type == kind else given.cast(kind))
             else:

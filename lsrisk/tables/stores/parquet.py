@@ -24,6 +24,7 @@ PARTIAL = re.compile(r"\.lsrisk-[0-9a-f]{32}\.partial")
 # Other numbers seldom repeat, so a dictionary would make them slower to write, and larger.
 _REPEATED = {"tenor", "accrual", "discount_factor"}
 _SEARCHED = {"date", "curve", "series", "status"}
+_FEW_ROWS = 1000  # for these, starting zstd takes longer than writing
 
 
 def parquet_bytes(
@@ -38,12 +39,12 @@ def _empty(schema: TableSchema) -> bytes:
 
 
 def _encoded(schema: TableSchema, frame: pd.DataFrame, shared: dict[str, Any] | None) -> bytes:
-    buffer = pa.BufferOutputStream()
+    table, buffer = schema.to_arrow(frame, shared), pa.BufferOutputStream()
     labels = [it.name for it in schema.columns if it.type != "number" or it.name in _REPEATED]
     pq.write_table(
-        schema.to_arrow(frame, shared),
+        table,
         buffer,
-        compression="zstd",
+        compression="zstd" if table.num_rows > _FEW_ROWS else "snappy",
         use_dictionary=labels,
         # Readers skip files and row groups by these. For all columns they cost a fifth of the time.
         write_statistics=[name for name in schema.names if name in _SEARCHED],
