@@ -23,6 +23,7 @@ from lsrisk.calibration.market.quotes import estimate_from_quotes
 from lsrisk.calibration.marking.estimator import estimate_from_market
 from lsrisk.calibration.screening import Screening, screen
 from lsrisk.calibration.settings import ModelSettings
+from lsrisk.columns import frame_of
 from lsrisk.errors import CalibrationError
 from lsrisk.market.checks.issues import issue_table
 from lsrisk.market.checks.settings import CheckSettings
@@ -177,7 +178,9 @@ class Calibration:
             "model": -model.log_discount(tenors),
             "shift": model.shift.integral(tenors) + self.estimate.parameters.displacement * tenors,
         }
-        return pd.DataFrame({"tenor": tenors} | {key: log / tenors for key, log in rates.items()})
+        return frame_of(
+            {"tenor": tenors.copy()} | {key: log / tenors for key, log in rates.items()}
+        )
 
     def garch_history(self) -> pd.DataFrame:
         """The GARCH's annual volatility over its sample, at up to 260 evenly spaced points."""
@@ -185,7 +188,7 @@ class Calibration:
         variance = garch.variance if garch else np.empty(0)
         kept = np.arange(len(variance))[:: -(1 + len(variance) // _GARCH_POINTS)][::-1]
         observed = self.garch_dates[kept].astype("datetime64[s]")
-        return pd.DataFrame({"observed": observed, "volatility": np.sqrt(variance[kept])})
+        return frame_of({"observed": observed, "volatility": np.sqrt(variance[kept])})
 
     def nu(self) -> pd.DataFrame:
         """The pieces of nu(t). The last is shown up to the curve's end, and holds beyond it."""

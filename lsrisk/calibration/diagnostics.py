@@ -9,6 +9,7 @@ import pandas as pd
 
 from lsrisk.calibration.data import CalibrationData, Estimate
 from lsrisk.calibration.history.realised import QUARTER, TENORS, curve_moves
+from lsrisk.columns import frame_of
 from lsrisk.errors import CalibrationError
 from lsrisk.model.two_factor import FittedModel, Model
 
@@ -107,9 +108,9 @@ def _volatilities(data: CalibrationData, model: Model) -> pd.DataFrame:
             moves.trailing_volatility(1.0),
             moves.trailing_volatility(QUARTER),
         )
-    return pd.DataFrame(
+    return frame_of(
         {
-            "tenor": tenors,
+            "tenor": tenors.copy(),
             "model": model.yield_volatility(QUARTER, tenors),
             "realised_year": year,
             "realised_quarter": quarter,
@@ -131,7 +132,7 @@ def _volatility_doubts(table: pd.DataFrame) -> list[str]:
 
 def _quote_fits(data: CalibrationData, model: Model, estimate: Estimate) -> pd.DataFrame:
     """Every quote and bond price of the day against the model, whichever estimator ran."""
-    tables = [pd.DataFrame({"market_normal_vol": np.empty(0)})]
+    tables = [frame_of({"market_normal_vol": np.empty(0)})]
     # An estimator that needed unusable quotes has already said why; the others do not need them.
     with contextlib.suppress(CalibrationError):
         marked = estimate.marked
@@ -148,4 +149,4 @@ def _quote_fits(data: CalibrationData, model: Model, estimate: Estimate) -> pd.D
                 }
             )
         )
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables, ignore_index=True) if len(tables) > 1 else tables[0]

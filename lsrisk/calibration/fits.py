@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import brentq, least_squares
 
 from lsrisk.arrays import Floats
+from lsrisk.calibration.search import least_squares_point
 from lsrisk.compiled import kernel
 from lsrisk.errors import CalibrationError
 from lsrisk.model.curve import DiscountCurve
@@ -96,12 +97,10 @@ def fit_smooth(model: Model, curve: DiscountCurve) -> Model:
     start = np.zeros(len(prior))
     if not np.isfinite(_smooth_residuals(start, problem)).all():
         raise CalibrationError("the model's bond prices overflow")
-    solution = least_squares(
-        _smooth_residuals, start, _smooth_jacobian, method="lm", args=(problem,), **_TIGHT
-    )
-    if not solution.success:
+    moves = least_squares_point(_smooth_residuals, _smooth_jacobian, start, problem, **_TIGHT)
+    if moves is None:
         raise CalibrationError("the search for a smooth nu(t) did not converge")
-    return model.with_nu(prior + problem.stiffness * solution.x, knots).shifted_onto(curve)
+    return model.with_nu(prior + problem.stiffness * moves, knots).shifted_onto(curve)
 
 
 class _SmoothProblem(NamedTuple):

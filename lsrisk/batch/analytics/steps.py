@@ -109,7 +109,7 @@ def labels_of(book: Book, errors: "dict[int, str] | pd.Series[str]") -> pd.DataF
 
 
 def counted(rows: pd.DataFrame, figures: pd.DataFrame | Floats, by: list[str] = BY_BOOK) -> Sums:
-    counts = [np.ones(len(rows)), rows["error"].notna().to_numpy()]
+    counts = [np.ones(len(rows)), ~np.asarray(rows["error"].array.isna())]
     return Sums.of(
         {it: rows[it] for it in by}, np.column_stack([*counts, np.asarray(figures, np.float64)])
     )
@@ -151,9 +151,8 @@ class Value(Step):
         if any(spec.settings.estimator == "market" for spec in context.specs.values()):
             output.stage(context, self.calibrated, VEGAS, tables[VEGAS.name], part)
         output.fail_trades(VALUATIONS.name, rows)
-        sums = counted(
-            rows, np.column_stack([*(rows[it] for it in TOTALLED), rows["note"].notna()])
-        )
+        noted = ~np.asarray(rows["note"].array.isna())
+        sums = counted(rows, np.column_stack([*(rows[it].to_numpy() for it in TOTALLED), noted]))
         if marks is None or self.calibrated.fitted is None or context.job.hedge is None:
             return Finished(output, sums, marks)
         risks = [*MEASURES, *ladder_columns(key_tenors(self.calibrated.fitted))]

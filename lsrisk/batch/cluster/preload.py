@@ -11,4 +11,6 @@ for module in ("distributed", "lsrisk.batch.graph"):
     importlib.import_module(module)
 importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
 gc.freeze()
+# A task makes many small objects and next to no cycles, so a search for those is rarely needed.
+gc.set_threshold(50_000)
 gc.enable()

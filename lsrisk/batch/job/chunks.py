@@ -3,6 +3,7 @@
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import cast
 
 import numpy as np
@@ -46,7 +47,12 @@ class Chunk:
     def book(self) -> Book:
         if isinstance(self.packed, Kept):
             return cast(Book, self.packed.load())
-        return pickle.loads(pa.decompress(self.packed, self.size, "zstd"))
+        return _unpacked(self.packed, self.size)
+
+
+@lru_cache(maxsize=1)  # a small book is one chunk, which every date asks for
+def _unpacked(packed: bytes, size: int) -> Book:
+    return cast(Book, pickle.loads(pa.decompress(packed, size, "zstd")))
 
 
 def split_book(

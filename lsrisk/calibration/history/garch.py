@@ -189,6 +189,17 @@ def _objective(
 def maximise_likelihood(changes: Floats, heights: Floats, nested: bool = False) -> _Fitted:
     """Equation 8 on standardised data. `nested` holds α1, α2 and β1 at zero: plain GARCH(1,1)."""
     sample = changes, heights, backcast(changes)
+    latest: dict[bytes, Floats] = {}
+
+    # SciPy can keep the gradient itself, but that costs more than the kernel.
+    def value_at(point: Floats) -> float:
+        value, latest[point.tobytes()] = _objective(point, *sample)
+        return value
+
+    def slope_at(point: Floats) -> Floats:
+        slope = latest.pop(point.tobytes(), None)
+        return _objective(point, *sample)[1] if slope is None else slope
+
     free = (0.0, 0.0) if nested else (-np.inf, np.inf)
     bounds = [(-np.inf, np.inf), free, free, (-np.inf, np.inf), free, (0.0, 1.0), (0.0, 1.0)]
     attempts = []
@@ -197,7 +208,7 @@ def maximise_likelihood(changes: Floats, heights: Floats, nested: bool = False) 
         start = [changes.mean(), 0.0, 0.0, root, 0.0 if nested else root, persistence, share]
         options = {"maxiter": 500, "ftol": 1e-13}
         attempts.append(
-            minimize(_objective, start, sample, "SLSQP", jac=True, bounds=bounds, options=options)
+            minimize(value_at, start, method="SLSQP", jac=slope_at, bounds=bounds, options=options)
         )
     best = min(attempts, key=lambda attempt: (not attempt.success, attempt.fun))
     coefficients = _coefficients(best.x)

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import least_squares
 
 from lsrisk.arrays import Floats, floats
 from lsrisk.calibration.data import CalibrationData, Estimate
 from lsrisk.calibration.history.realised import QUARTER, curve_moves
+from lsrisk.calibration.search import least_squares_point
 from lsrisk.compiled import kernel, subkernel
 from lsrisk.errors import CalibrationError
 from lsrisk.market.history import RateHistory
@@ -51,7 +51,7 @@ _LEAST_ETA = 0.5  # Feller's condition
 _LOG_VOLATILITY, _RATIO, _DELTA, _LAST_NU, _ETA, _NU = range(6)
 _PRIOR_WEIGHTS = np.array([0.0, 0.5, 2.0, 2.0, 0.3])
 # Where volatility falls steeply with the tenor the search can take thousands of small steps.
-_SEARCH = {"method": "lm", "x_scale": 1.0, "xtol": 1e-7, "ftol": 1e-10, "max_nfev": 50_000}
+_SEARCH = {"xtol": 1e-7, "ftol": 1e-10, "gtol": 1e-8, "maxfev": 50_000}
 _STEP = math.sqrt(np.finfo(np.float64).eps)
 
 
@@ -118,10 +118,12 @@ def _targets(tenors: Floats, today: Floats, long_run: Floats, short_rate: float)
 def _fit(targets: _Targets) -> tuple[Factor, Factor]:
     start = np.zeros(_NU + len(NU_KNOTS))
     start[_LOG_VOLATILITY] = math.log(0.85 * targets.volatilities[1])
-    solution = least_squares(_residuals, start, _jacobian, args=(targets,), **_SEARCH)
-    if not (solution.success and np.isfinite(solution.cost)):
+    point = least_squares_point(
+        _residuals, _jacobian, start, targets, diag=np.ones(len(start)), **_SEARCH
+    )
+    if point is None:
         raise CalibrationError("the fit to the curve's covariance did not converge")
-    x, y = _factors(solution.x, targets)
+    x, y = _factors(point, targets)
     return Factor(*x), Factor(*y)
 
 

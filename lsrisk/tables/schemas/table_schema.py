@@ -224,17 +224,16 @@ class TableSchema:
     def to_arrow(self, frame: pd.DataFrame, shared: dict[str, Any] | None = None) -> pa.Table:
         """The frame in this schema, with the `shared` values in every row. NaN becomes null, as
         does a column that the frame lacks."""
-        own = dict(frame.items()) if len(frame) else {}
+        rows = len(frame)
+        own = dict(frame.items()) if rows else {}
         arrays = []
         for name, kind in zip(self.names, self.arrow.types, strict=True):
             if shared and name in shared:
-                arrays.append(
-                    pa.repeat(pa.scalar(shared[name], kind, from_pandas=True), len(frame))
-                )
-            elif name in own and (given := _to_arrow(own[name])).null_count < len(frame):
+                arrays.append(_repeated(shared[name], kind, rows))
+            elif name in own and (given := _to_arrow(own[name])).null_count < rows:
                 arrays.append(given if given.type == kind else given.cast(kind))
             else:
-                arrays.append(pa.nulls(len(frame), kind))
+                arrays.append(pa.nulls(rows, kind))
         return pa.Table.from_arrays(arrays, schema=self.arrow)
 
     @cached_property
@@ -247,3 +246,8 @@ def _to_arrow(column: "pd.Series[Any]") -> Any:
     """A series takes pyarrow several times as long as the array that it holds."""
     is_plain = isinstance(column.dtype, np.dtype)
     return pa.array(column.to_numpy() if is_plain else column.array, from_pandas=True)
+
+
+def _repeated(value: object, kind: Any, rows: int) -> Any:
+    one = pa.array([value], kind, from_pandas=True)
+    return one if rows == 1 else pa.repeat(one[0], rows)

@@ -294,6 +294,9 @@ class Book:
         )
 
     def renumbered(self) -> "Book":
+        index = self.labels.index
+        if isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
+            return self
         return replace(self, labels=self.labels.reset_index(drop=True))
 
     def with_labels(self, **columns: Any) -> "Book":
