@@ -31,6 +31,11 @@ class Coded(Generic[Value]):
         return cls(np.array(codes, np.int32), tuple(known))
 
     @classmethod
+    def of_column(cls, column: "pd.Series[Any]") -> "Coded[Any]":
+        codes, distinct = column.array.factorize(use_na_sentinel=False)
+        return Coded(codes.astype(np.int32), tuple(distinct.tolist()))
+
+    @classmethod
     def concat(cls, parts: Sequence["Coded[Value]"]) -> "Coded[Value]":
         merged = cls.of(value for part in parts for value in part.values)
         recoded = np.split(merged.codes, np.cumsum([len(part.values) for part in parts]))

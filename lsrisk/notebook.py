@@ -186,6 +186,8 @@ def _day_of(
 def _on_one_curve(book: Book, curve: str, others: list[str]) -> Book:
     book = book_on_curves(book, [curve, *others], curve)
     own = book.labels["curve"]
+    if own.unique().tolist() == [curve]:
+        return book
     elsewhere = "it is on curve " + own + f", and the calibration is of {curve}"
     return book.with_labels(error=book.labels["error"].fillna(elsewhere[own != curve]))
 

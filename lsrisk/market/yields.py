@@ -9,8 +9,8 @@ from lsrisk.arrays import Floats, Ints, offsets_of, owners, sum_by
 from lsrisk.model.curve import Discounting, locate
 
 _COUPON_PERIOD = 0.5
-# A fixed count makes each date's result independent of the dates bootstrapped with it.
-_NEWTON_STEPS = 12
+# Each date stops by its own error, so its result does not depend on the dates beside it.
+_NEWTON_STEPS, _SOLVED = 12, 5e-16
 
 
 def bootstrap_par_yields(offsets: Ints, tenors: Floats, par_yields: Floats) -> Floats:
@@ -40,13 +40,20 @@ def _bootstrap(tenors: Floats, par_yields: Floats) -> Floats:
         flows[:, -1] += 1
         segment, elapsed, length = locate(tenors[: pillar + 1], times)
         share = elapsed / length
-        logs[:, pillar + 1] = -par_yields[:, pillar] * tenor
+        logs[:, pillar + 1], late = -par_yields[:, pillar] * tenor, segment == pillar
+        values = flows * np.exp(logs[:, segment] * (1 - share) + logs[:, segment + 1] * share)
+        # A running sum adds in one order whatever the shape of the array.
+        owed = 1 - (values * ~late).cumsum(axis=1)[:, -1]
+        values, share = values[:, late], share[late]
         for _ in range(_NEWTON_STEPS):
-            values = flows * np.exp(logs[:, segment] * (1 - share) + logs[:, segment + 1] * share)
-            # A running sum adds in one order whatever the shape of the array.
-            error = values.cumsum(axis=1)[:, -1] - 1
-            slope = (values * share * (segment == pillar)).cumsum(axis=1)[:, -1]
-            logs[:, pillar + 1] -= error / slope
+            error = values.cumsum(axis=1)[:, -1] - owed
+            step = np.where(
+                np.abs(error) < _SOLVED, 0.0, -error / (values * share).cumsum(axis=1)[:, -1]
+            )
+            if not step.any():
+                break
+            logs[:, pillar + 1] += step
+            values *= np.exp(step[:, None] * share)
         logs[~(np.abs(error) < 1e-12), pillar + 1] = np.nan
     return np.exp(logs[:, 1:])
 

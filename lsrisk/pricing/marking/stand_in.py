@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from lsrisk.arrays import Bools, Floats
+from lsrisk.engines.analytic import AnalyticEngine
+from lsrisk.engines.protocol import Engines
 from lsrisk.model.scenario import Scenario
 from lsrisk.model.two_factor import Model
 from lsrisk.model.volatility.grid import Grid, nodes_of
@@ -54,8 +56,9 @@ def stand_in_vegas(pricing: Pricing, book: ResolvedBook, patterns: Bools) -> Flo
     if (claims := on_the_state(list(book.claims))) is not None:
         vol = marks.swaptions.level.at(claims.expiry, np.full(len(claims), _SHORT_TENOR))
         per_vol = replace(claims, weight=claims.weight / vol)
+        exact = pricing._replace(engines=Engines(AnalyticEngine()))
         low, high = (
-            values_under(pricing, per_vol, Scenario(variance=1 + step).apply(model))
+            values_under(exact, per_vol, Scenario(variance=1 + step).apply(model))
             for step in (-_STEP, _STEP)
         )
         vegas[:, 0] += (high - low) / _STEP

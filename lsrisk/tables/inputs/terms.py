@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lsrisk.arrays import Ints
-from lsrisk.columns import Coded
+from lsrisk.columns import Coded, frame_of
 from lsrisk.market.calendars import Calendars
 from lsrisk.market.dates import NO_DATE
 from lsrisk.market.indices import Rate
@@ -100,18 +100,19 @@ def _labels(table: RawTable, kinds: NDArray[Any], conventions: Coded[Convention]
         ids.to_numpy(object, na_value="") if is_text else table.parse("trade_id", cells.text, "")
     )
     names[names == ""] = [f"({table.name}, row {row})" for row in table.rows[names == ""]]
-    labels = pd.DataFrame(
-        {
-            "trade_id": names,
-            "book": table.parse("book", cells.text, "default"),
-            "type": np.where(kinds != "", kinds, table.parse("type", cells.text, "")),
-            "curve": table.parse("curve", cells.text, ""),
-            "currency": conventions.map(lambda it: it.currency, object),
-        },
-        dtype="str",
-    )
-    error = pd.Series(table.messages(), dtype="string").reindex(labels.index)
-    return labels.assign(source=table.name, row=table.rows, error=error, **_netting(table))
+    texts = {
+        "trade_id": names,
+        "book": table.parse("book", cells.text, "default"),
+        "type": np.where(kinds != "", kinds, table.parse("type", cells.text, "")),
+        "curve": table.parse("curve", cells.text, ""),
+        "currency": conventions.map(lambda it: it.currency, object),
+        "source": np.full(len(table), table.name, object),
+    }
+    errors, messages = np.full(len(table), None, object), table.messages()
+    errors[list(messages)] = list(messages.values())
+    columns: dict[str, Any] = {name: pd.array(each, "str") for name, each in texts.items()}
+    labels = frame_of(columns | {"row": table.rows.copy(), "error": pd.array(errors, "string")})
+    return labels.assign(**netting) if (netting := _netting(table)) else labels
 
 
 def _netting(table: RawTable) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lsrisk.arrays import Bools
+from lsrisk.columns import Coded, number_rows
 from lsrisk.errors import InputError, suggestion
 from lsrisk.market.calendars import Calendars
 from lsrisk.tables.inputs.periods import with_periods
@@ -59,10 +60,9 @@ def lists_periods(table: RawTable) -> Bools:
 
 def repeated_ids(labels: pd.DataFrame) -> "pd.Series[str]":
     """An error for each row whose trade_id another has."""
-    twice = labels["trade_id"].duplicated(keep=False)
-    if not twice.any():
+    if labels["trade_id"].is_unique:
         return pd.Series([], labels.index[:0], dtype="str")
-    repeated = labels[twice]
+    repeated = labels[labels["trade_id"].duplicated(keep=False)]
     place = repeated["source"] + ", row " + repeated["row"].astype(str)
     by_id = place.groupby(repeated["trade_id"])
     other = by_id.shift().fillna(by_id.transform("last"))
@@ -78,7 +78,7 @@ def completed(book: Book, listed: Bools) -> Book:
     """With its patterns, and an error for a trade that is `listed` with periods and has none."""
     listed[book.periods.trade] = False
     reason = "its periods are not in the periods table; name that in portfolio.periods"
-    _fail(book.labels, pd.Series(listed), "has_periods", reason)
+    _fail(book.labels, listed, "has_periods", reason)
     return book.with_trades(pattern=number_patterns(book))
 
 
@@ -92,8 +92,7 @@ def book_on_curves(
     )
     for name, legs in projection.groups():
         if name and name not in known:
-            chosen = pd.Series(book.any_leg(legs), labels.index)
-            _fail(labels, chosen, "projection_curve", _no_curve(name, known))
+            _fail(labels, book.any_leg(legs), "projection_curve", _no_curve(name, known))
     observation = replace(book.legs.observation, projection_curve=projection)
     return replace(book, labels=labels).with_legs(observation=observation)
 
@@ -120,33 +119,48 @@ def assign_curves(
     """
     currencies = {name: _CURRENCIES.get(name, "") for name in known} | (declared or {})
     spelt = _spellings(known)
-    names = {name: spelt.get(cells.word_key(name), name) for name in rows["curve"].unique()}
-    rows = rows.assign(curve=rows["curve"].map(names).astype(str))
-    curves = rows["curve"].replace("", default)
-    for currency in set(rows["currency"].unique()) - {"", currencies.get(default)}:
-        own = [name for name in known if currencies[name] == currency]
-        if len(own := [name for name in own if name in ("SOFR", "ESTR")] or own) == 1:
-            curves = curves.mask((rows["curve"] == "") & (rows["currency"] == currency), own[0])
-    rows = rows.assign(curve=curves)
-    for name in set(curves.unique()) - {*known, ""}:
-        _fail(rows, curves == name, "curve", _no_curve(name, known))
-    _fail(rows, curves == "", "curve", "a value is needed, or market.curve")
-
-    for name in set(curves.unique()) & set(known):
-        on_it = curves == name
-        stated = sorted(set(rows["currency"][on_it].unique()) - {""})
-        currency = currencies[name] or (stated[0] if len(stated) == 1 else "")
-        reason = (
-            f"curve {name} is in {currency}; name a curve in the trade's currency"
-            if currency
-            else f"curve {name} has trades in {' and '.join(stated)}; set curves.{name}.currency"
-        )
-        _fail(rows, on_it & ~rows["currency"].isin(["", currency]), "currency", reason)
-        rows["currency"] = rows["currency"].mask(on_it & (rows["currency"] == ""), currency)
+    # The few distinct pairs of a curve and a currency are settled, and not each row.
+    of_curve, of_currency = (Coded.of_column(rows[name]) for name in ("curve", "currency"))
+    pair = number_rows([of_curve.codes, of_currency.codes], len(rows))
+    first = np.unique(pair, return_index=True)[1]
+    stated = [of_currency.at(row) for row in first]
+    curves = [
+        spelt.get(cells.word_key(name), name) or _curve_for(currency, known, default, currencies)
+        for name, currency in zip(map(of_curve.at, first), stated, strict=True)
+    ]
+    settled, reasons = list(stated), {}
+    for n, name in enumerate(curves):
+        if name not in known:
+            reason = _no_curve(name, known) if name else "a value is needed, or market.curve"
+            reasons[n] = "curve", reason
+            continue
+        own = sorted({it for it, curve in zip(stated, curves, strict=True) if it and curve == name})
+        currency = currencies[name] or (own[0] if len(own) == 1 else "")
+        settled[n] = stated[n] or currency
+        if settled[n] != currency:
+            reason = (
+                f"curve {name} is in {currency}; name a curve in the trade's currency"
+                if currency
+                else f"curve {name} has trades in {' and '.join(own)}; set curves.{name}.currency"
+            )
+            reasons[n] = "currency", reason
+    rows = rows.assign(
+        curve=pd.array(curves, "str").take(pair), currency=pd.array(settled, "str").take(pair)
+    )
+    for n, (column, reason) in reasons.items():
+        _fail(rows, pair == n, column, reason)
     return rows
 
 
-def _fail(rows: pd.DataFrame, chosen: "pd.Series[bool]", column: str, reason: str) -> None:
+def _curve_for(currency: str, known: list[str], default: str, currencies: dict[str, str]) -> str:
+    if currency in ("", currencies.get(default)):
+        return default
+    own = [name for name in known if currencies[name] == currency]
+    own = [name for name in own if name in ("SOFR", "ESTR")] or own
+    return own[0] if len(own) == 1 else default
+
+
+def _fail(rows: pd.DataFrame, chosen: Bools, column: str, reason: str) -> None:
     if chosen.any():
         place = rows["source"][chosen] + ", row " + rows["row"][chosen].astype(str)
         rows["error"] = rows["error"].fillna(place + f", column {column}: {reason}")

@@ -165,7 +165,8 @@ class TableSchema:
                     f"{table.name}: more than one column is named {name}: "
                     f"{table.origins[name]} and {header}"
                 )
-        table.frame = table.frame[list(table.origins.values())].rename(columns=meanings)
+        if list(table.origins) != table.headers or list(table.origins.values()) != table.headers:
+            table.frame = table.frame[list(table.origins.values())].rename(columns=meanings)
         others = [name for name in table.frame.columns if name not in self.names]
         problems = []
         for name in (name for name in self.required if name not in table.frame):
