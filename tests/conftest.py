@@ -1,5 +1,6 @@
 import gc
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -53,13 +54,25 @@ settings.register_profile("quick", settings.get_profile("seeded"), max_examples=
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    """The quick tests' workers are copies of one process that has imported lsrisk, as the command's
+    are. The slow tests' start afresh, as those of `lsrisk.run` do."""
+    if config.option.markexpr == "not slow" and hasattr(config, "workerinput"):
+        from lsrisk.batch.cluster.launch import prepare_workers
+
+        prepare_workers()
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     def rank(item):
         return next((i for i, it in enumerate(FIRST) if item.nodeid.startswith(it)), len(FIRST))
 
+    cases = Counter()
     for item in items:
-        if item.nodeid.startswith(SLOW):
+        sampled, test = item.get_closest_marker("sampled"), item.nodeid.partition("[")[0]
+        cases[test] += 1
+        if item.nodeid.startswith(SLOW) or (sampled and cases[test] > sampled.args[0]):
             item.add_marker(pytest.mark.slow)
     items.sort(key=rank)
     gc.freeze()

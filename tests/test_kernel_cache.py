@@ -60,6 +60,7 @@ def test_with_no_writable_cache_a_private_one_is_used(start, tmp_path):
     assert list(tmp_path.rglob("*.nbc")) == list(private.rglob("*.nbc")) != []
 
 
+@pytest.mark.slow
 def test_a_read_only_cache_is_copied_and_used(start, tmp_path):
     assert start(["f8"]).communicate()[0] == "[8] 0\n"
     # Permissions do not bind root, so the refusal is staged.

@@ -132,6 +132,7 @@ def test_the_schema_files_are_current():
     assert stored == schema_files(), "run `make schemas`"
 
 
+@pytest.mark.slow
 def test_the_example_jobs_follow_the_json_schema():
     schema = json.loads((ROOT / "schemas/job.schema.json").read_text())
     for path in [*ROOT.glob("jobs/*.toml"), *(case / "job.toml" for case in CASES)]:

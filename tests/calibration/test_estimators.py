@@ -80,6 +80,7 @@ def test_a_year_of_curves_is_enough():
 
 
 @pytest.mark.parametrize("date", ["1994-11-15", "2008-12-16", "2013-05-01", "2020-08-04"])
+@pytest.mark.slow
 def test_real_dates_are_believable(treasury_store, date):
     calibration = lsrisk.calibrate(treasury_store / "curves", date)
     realised = calibration.volatilities().set_index("tenor")[["realised_year", "realised_quarter"]]
@@ -129,6 +130,7 @@ def test_bond_prices_match_quantlib():
     np.testing.assert_allclose(bonds.values(STRIPS.discount), bonds.prices, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_cross_section_reprices_the_models_own_bonds():
     inputs = {"rates": bill_history(), "short_rate": "BILL1M", "estimator": "cross_section"}
     state = lsrisk.calibrate(strip_curve(), fit="none", **inputs).row()

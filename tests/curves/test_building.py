@@ -154,6 +154,7 @@ def _helpers(rows, index, discount, other):
 
 
 @pytest.mark.parametrize("file", ["market_20240319.csv", "market_20240610-11.csv"])
+@pytest.mark.slow
 def test_swaps_off_the_pillars_of_ores_curves_are_quantlibs(real_data, tmp_path, file):
     lsrisk.import_files(real_data / "ore" / file, tmp_path)
     rows = pd.read_parquet(tmp_path / "curves")

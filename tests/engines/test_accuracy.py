@@ -52,7 +52,7 @@ def assert_within_promise(engine, actual, expected, notional):
         assert relative_errors(actual[column], expected[column]).max() < RISK_TOLERANCE[engine]
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ["analytic", "pde", pytest.param("mc", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_the_reference_cases(case, engine):
     actual = values(case / "trades.csv", calibrate_case(case), engine=engine)
@@ -63,6 +63,7 @@ def test_the_reference_cases(case, engine):
 
 @pytest.mark.parametrize("engine", ["pde", "mc"])
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.sampled(12)
 def test_the_engines_agree_on_awkward_models(seed, engine):
     model, book = random_model(seed), every_type(["1M", "1Y", "8Y"][seed % 3])
     assert_within_promise(engine, values(book, model, engine=engine), values(book, model), 1.0)
@@ -89,6 +90,7 @@ def test_the_engines_agree_on_vega_second_orders_and_key_rates(case, engine):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sampled(2)
 def test_the_analytic_engine_matches_adaptive_quadrature(seed):
     model = random_model(100 + seed)
     book = every_type(["1W", "2Y", "9Y"][seed % 3]).iloc[[0, 3, 6, 7]]

@@ -30,6 +30,7 @@ def assert_agree(actual, expected, engine):
 
 @pytest.mark.parametrize("engine", ["pde", "mc"])
 @pytest.mark.parametrize(("seed", "start"), [(0, "1M"), (2, "8Y"), (4, "1Y"), (10, "3D")])
+@pytest.mark.sampled(2)
 def test_the_engines_agree_on_europeans(seed, start, engine):
     book, model = every_type(start), clocked_model(seed)
     assert_agree(values(book, model, engine=engine), values(book, model), engine)

@@ -190,6 +190,7 @@ def test_position_and_notional_scale_every_figure():
 
 
 @pytest.mark.parametrize("fit", ["smooth", "exact", "shift"])
+@pytest.mark.sampled(1)
 def test_real_terms_have_the_sensitivities_of_bumping(fit):
     base = calibrate_fixed(PAPER_1993, fit)
     book, model = struck(real_terms(), base), base.model

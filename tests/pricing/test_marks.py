@@ -48,6 +48,7 @@ def test_dv01_and_gamma_hold_the_quotes():
 
 
 @pytest.mark.parametrize("point", [("2Y", "5Y"), ("5Y", "2Y"), ("1Y", "10Y"), None])
+@pytest.mark.sampled(1)
 def test_vegas_agree_with_calibrating_again(point):
     result = valued(BOOK, today())
     own, vegas = result.valuations.set_index("trade_id"), result.vegas

@@ -93,6 +93,7 @@ def shown(result, tmp_path_factory):
     return ended.stdout.partition("</main>")[0].partition("</head>"), ended.stderr
 
 
+@pytest.mark.slow
 def test_every_chart_is_drawn_with_nothing_fetched(shown):
     (_, _, body), console = shown
     assert "CONSOLE" not in console  # where the page's policy would report a refused request

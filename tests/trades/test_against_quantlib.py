@@ -73,6 +73,7 @@ def test_seasoned_sofr_swaps(today, known):
 
 
 @pytest.mark.parametrize("today", ["2020-04-13", "2021-04-05", "2023-04-10", "2024-12-31"])
+@pytest.mark.sampled(1)
 def test_seasoned_swaps_on_the_real_sofr_fixings(real_data, tmp_path, today):
     lsrisk.import_files(real_data / "fred/SOFR.csv", tmp_path)
     history = read_rates(tmp_path / "rates")["SOFR"]

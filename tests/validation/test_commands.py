@@ -38,6 +38,7 @@ def only_source(monkeypatch, exhibits):
     monkeypatch.setattr(pack, "SOURCES", [pack.Source("Paper", exhibits)])
 
 
+@pytest.mark.slow
 def test_the_overnight_path_imports_no_study():
     script = (
         "import sys, lsrisk.cli.app, lsrisk.batch.graph, lsrisk.batch.runner; print(*sys.modules)"

@@ -38,6 +38,7 @@ def numbered(*numbers):
         (estimator_risk, 3, {"Bootstrap"}),
     ],
 )
+@pytest.mark.slow
 def test_every_check_holds_but_for_the_known_differences(source, count, may_differ):
     found = exhibits(source)
     assert len(found) == count

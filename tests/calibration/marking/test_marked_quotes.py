@@ -71,6 +71,7 @@ def test_black_quotes_and_prices_are_repriced_and_held_in_dv01():
 
 
 @pytest.mark.parametrize("shape", day.SHAPES)
+@pytest.mark.sampled(1)
 def test_the_model_fits_awkward_matrices_and_holds_its_risk(shape):
     quotes = swaptions(shape=shape)
     calibration = marked(quotes)

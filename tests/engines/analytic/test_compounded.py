@@ -13,6 +13,7 @@ MODEL = Model.from_parameters(PAPER_1993)
 
 @pytest.mark.parametrize("period", PERIODS)
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+@pytest.mark.sampled(4)
 def test_caplets_match_daily_simulation(case, period):
     ours, simulated, error = against_simulation(calibrate_case(case).model, period, 40_000)
     assert (np.abs(ours - simulated) <= 4 * error + 1e-7).all()
@@ -45,6 +46,7 @@ def log_transform(factor, first, last, multiple):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.sampled(3)
 def test_the_bent_contour_gives_what_a_straight_one_does(seed):
     model, first = random_model(300 + seed), [0.1, 0.9, 6.0][seed % 3]
     times = [np.array([time]) for time in (first, first + 0.25) * 2]

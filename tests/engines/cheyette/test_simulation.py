@@ -14,6 +14,7 @@ GAUSSIAN = TwoStateModel(FLAT, 0.03, 0.012)
 
 
 @pytest.mark.parametrize("gamma", [0.5, 1.0])
+@pytest.mark.sampled(1)
 def test_swaptions_solve_cheyettes_equation(gamma):
     model = GAUSSIAN.with_power(gamma)
     cases = [

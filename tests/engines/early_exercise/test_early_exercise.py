@@ -55,6 +55,7 @@ def test_more_chances_on_a_bond_are_worth_more(model, side):
 @pytest.mark.parametrize(
     "seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (3, 4, 5))]
 )
+@pytest.mark.sampled(1)
 def test_regression_monte_carlo_agrees_with_the_pde(seed):
     book = trades(
         {"side": "payer", "end": "6Y"},
@@ -80,6 +81,7 @@ def test_regression_monte_carlo_agrees_on_an_american_and_a_callable():
 
 
 @pytest.mark.parametrize(("start", "strike"), [("0D", "ATM-60bp"), ("0D", "ATM"), ("5M", "ATM")])
+@pytest.mark.sampled(1)
 def test_an_american_is_exercise_on_every_business_day(monkeypatch, start, strike):
     terms = {"type": "swaption", "exercise": "american", "calendar": "US", "frequency": "6M"}
     book = trades(
@@ -124,6 +126,7 @@ def test_a_nearly_gaussian_bermudan_matches_quantlibs_hull_white():
 
 
 @pytest.mark.parametrize("kind", ["callable_bond", "puttable_bond"])
+@pytest.mark.sampled(1)
 def test_a_nearly_gaussian_redeemable_bond_matches_quantlibs_tree(kind):
     terms = {"strike": None, "coupon": 0.042, "first_exercise": "2Y", "exercise_price": 101}
     book = trades({"type": kind, "price_steps": "5Y:100"}, **terms, start="2023-09-14", end="8Y")

@@ -89,6 +89,7 @@ def test_a_bad_file_is_named_and_nothing_is_written(imported, tmp_path, content,
     assert not (tmp_path / "store").exists()
 
 
+@pytest.mark.slow
 def test_every_real_treasury_curve_reprices_its_par_yields(real_data, treasury_store):
     quotes = pd.read_csv(
         real_data / "us-treasury/yield-curve-rates-1990-2024.csv", index_col=0
@@ -206,6 +207,7 @@ def test_zero_rates_do_not_overwrite_a_dates_par_yields(imported):
         imported("TIME_PERIOD,SR_1Y\n2005-01-03,2\n", name="UST")
 
 
+@pytest.mark.slow
 def test_every_real_file_imports_and_the_publishers_agree(real_data, tmp_path):
     files = [file for file in real_data.glob("*/*") if file.suffix in (".csv", ".xlsx")]
     files = [file for file in files if file.parent.name != "ore"]

@@ -73,6 +73,7 @@ def moments(monkeypatch, folder, action):
 @pytest.mark.parametrize(
     "earlier", [OLD, pytest.param({}, marks=pytest.mark.slow)], ids=["rerun", "first run"]
 )
+@pytest.mark.slow
 def test_wherever_a_run_dies_a_date_is_all_old_or_all_new(tmp_path, monkeypatch, earlier):
     (folder := tmp_path / "results").mkdir()
     if earlier:

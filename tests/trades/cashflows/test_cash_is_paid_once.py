@@ -140,6 +140,7 @@ def daily(request):
     return table, *lives(table)
 
 
+@pytest.mark.slow
 def test_no_days_pnl_is_more_than_carry_and_time_value(daily):
     table, pv, cash = daily
     broken = unearned(pv, cash).max() > allowed(pv.columns)

@@ -32,6 +32,7 @@ def test_the_exhibits_that_need_no_data():
     assert flat_caps_exhibit(Study(), Effort(1024, 16, 2, ())).checks == found[0].checks
 
 
+@pytest.mark.slow
 def test_the_exhibits_on_the_federal_reserves_yields(real_data):
     found = exhibits(Study("quick", str(real_data / "federal-reserve/FRB_H15.csv")))
     assert [exhibit.number for exhibit in found] == ["text", "1.1", "1.3", "1.4", "1.5"]

@@ -123,6 +123,7 @@ def test_resampling_keeps_each_blocks_ends_and_on_average_its_covariance():
         {"estimator": "fixed", "parameters": given(PAPER_1992), "variance": "implied"},
     ],
 )
+@pytest.mark.slow
 def test_other_evidence_is_drawn_again_with_todays_rate_and_curve_held(model):
     generator = np.random.default_rng(1)
     market, _, truth = synthetic_market(PAPER_1992, PAPER_1992.nu, 5, generator)
