@@ -148,7 +148,7 @@ def scale(_python: str) -> None:
     print("| Trades | Paths | CPU | Times the first | Memory |\n|---|---|---|---|---|")
     first = None
     timed(3, 100, True)
-    for size, paths in ((100, PATHS), (1000, PATHS), (100, 10 * PATHS)):
+    for size, paths in ((1000, PATHS), (10_000, PATHS), (1000, 10 * PATHS)):
         seconds, peak = timed(size, paths, True)
         first = first or seconds
         print(f"| {size:,} | {paths:,} | {seconds:.1f} s | {seconds / first:.1f} | {peak:.2f} GB |")

@@ -8,6 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lsrisk.arrays import Bools, Ints
+
 
 def grouped_sums(pieces: Iterable[Any], keys: list[str], figures: list[str]) -> pd.DataFrame:
     """From Arrow tables, in order of the keys. A null text is an empty one."""
@@ -20,25 +22,34 @@ def grouped_sums(pieces: Iterable[Any], keys: list[str], figures: list[str]) -> 
 
 
 def _piece_sums(piece: Any, keys: list[str], figures: list[str]) -> Any:
-    """Arrow groups by one integer several times as fast as by the keys themselves."""
+    """Counting by one integer is several times as fast as Arrow's grouping by the keys."""
     piece, group, groups = piece.combine_chunks(), np.zeros(len(piece), np.int64), 1
     for key in keys:
         coded = pc.dictionary_encode(piece[key].chunk(0))
         size = len(coded.dictionary) + 1
         if size == 1 or (size == 2 and not coded.null_count):
             continue
-        if groups > 2**31:
+        group, groups = group * size + coded.indices.fill_null(size - 1).to_numpy(), groups * size
+        if groups > len(piece):
             distinct, group = np.unique(group, return_inverse=True)
             groups = len(distinct)
-        group, groups = group * size + coded.indices.fill_null(size - 1).to_numpy(), groups * size
-    rows = pa.table(
-        {"group": group, "row": np.arange(len(piece)), **{it: piece[it] for it in figures}}
-    )
-    wanted = [("row", "min"), *((name, "sum") for name in figures)]
-    sums = rows.group_by("group", use_threads=False).aggregate(wanted)
-    labels = {key: piece[key].take(sums["row_min"]) for key in keys}
+    example = np.full(groups, -1)
+    example[group] = np.arange(len(piece))
+    occurs = example >= 0
+    labels = {key: piece[key].take(example[occurs]) for key in keys}
     plain = {
         k: it.cast(pa.string()) if pa.types.is_dictionary(it.type) else it
         for k, it in labels.items()
     }
-    return pa.table(plain | {name: sums[f"{name}_sum"] for name in figures})
+    return pa.table(plain | {name: _sums(piece[name], group, occurs) for name in figures})
+
+
+def _sums(column: Any, group: Ints, occurs: Bools) -> Any:
+    """Null for a group that has only nulls."""
+    if not column.null_count:
+        return np.bincount(group, column.to_numpy(), len(occurs))[occurs]
+    sums, counts = (
+        np.bincount(group, each.to_numpy(), len(occurs))[occurs]
+        for each in (column.fill_null(0.0), column.is_valid())
+    )
+    return pa.array(sums, mask=counts == 0)

@@ -1,5 +1,6 @@
 """The future dates on which exposure is measured."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,7 @@ def _later(today: np.datetime64, months: Ints, days: Ints) -> Dates:
     return add_tenor(np.full(len(months), today), months, days)
 
 
+@lru_cache(maxsize=4096)  # every netting set asks for the same ones
 def _day(today: np.datetime64, when: When) -> int:
     dates = _later(today, *np.array([when]).T) if isinstance(when, tuple) else np.array([when])
     return int(days_between(np.asarray(today), dates)[0])
