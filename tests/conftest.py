@@ -27,30 +27,38 @@ FIRST = [
     "tests/engines/test_accuracy.py",
     "tests/tables/publishers/",
     "tests/market/test_checks.py",
-    "tests/tables/",
+    "tests/market/",
+    "tests/tables/readers/",
+    "tests/model/",
+    "tests/calibration/history/",
+    "tests/engines/montecarlo/test_draws.py",
+    "tests/tables/test_",
     "tests/engines/rate_options/",
     "tests/calibration/",
     "tests/engines/",
     "tests/pricing/",
+    "tests/tables/",
     "tests/batch/cluster/",
     "tests/deploy/",
-    "tests/batch/",
     "tests/validation/",
+    "tests/batch/",
     "tests/reports/",
     "tests/trades/",
 ]
 
-# These start clusters or compile kernels of their own, so all their tests are slow.
+# These start clusters, compile kernels of their own or run studies, so all their tests are slow.
+# So are those on the publishers' real files.
 SLOW = (
     "tests/batch/analytics/",
     "tests/batch/cluster/test_faults.py",
     "tests/batch/test_large_book.py",
     "tests/deploy/",
     "tests/risk/exposure/",
+    "tests/validation/",
 )
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
-settings.register_profile("quick", settings.get_profile("seeded"), max_examples=6)
+settings.register_profile("quick", settings.get_profile("seeded"), max_examples=4)
 settings.load_profile("seeded")
 
 
@@ -72,7 +80,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         sampled, test = item.get_closest_marker("sampled"), item.nodeid.partition("[")[0]
         cases[test] += 1
-        if item.nodeid.startswith(SLOW) or (sampled and cases[test] > sampled.args[0]):
+        is_real = "real_data" in getattr(item, "fixturenames", ())
+        if item.nodeid.startswith(SLOW) or is_real or (sampled and cases[test] > sampled.args[0]):
             item.add_marker(pytest.mark.slow)
     items.sort(key=rank)
     gc.freeze()

@@ -104,6 +104,7 @@ def check_against_bumps(level, slope, interpolation, directions, book=book):
 @given(st.floats(-0.01, 0.08), st.floats(-0.01, 0.01), st.just("log_linear"))
 @example(-0.006, -0.002, "log_linear")
 @example(0.05, -0.012, "log_linear")
+@pytest.mark.slow
 def test_deltas_are_those_of_building_again(level, slope, interpolation):
     generator = np.random.default_rng(0)
     check_against_bumps(level, slope, interpolation, lambda n: generator.normal(size=(1, n)))

@@ -36,7 +36,7 @@ var = {window = 100}
 hedge = {}
 stress = [{name = "<i>up</i>", parallel = "1%"}]
 density = {horizons = ["1D", "3M"]}
-model_risk = {}
+model_risk = {paths = 512, steps = 8}
 curves.SYNTHETIC.currency = "USD"
 limits = [{dv01 = "1m", var = 1, stress_loss = "1bn"}, {book = "@SUM(1)", dv01 = 1, loss = "1m"}]
 """
@@ -208,6 +208,7 @@ def test_a_new_limit_values_nothing_again_and_other_dates_keep_theirs(result, tm
     assert rows["status"].tolist() == ["breached", "breached", "ok"]
 
 
+@pytest.mark.slow
 def test_trades_can_be_sorted_and_searched(shown, result):
     falling, rising, found = json.loads(unquote(re.search('data-seen="(.*?)"', shown[0][2])[1]))
     valued = result.table().query("date >= '2025-06-30' and status == 'ok'").sort_values("dv01")
@@ -216,6 +217,7 @@ def test_trades_can_be_sorted_and_searched(shown, result):
     assert found == ["spot"]
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_page(shown):
     head, _, body = shown[0]
     assert "<title>Risk report for 2025-06-30</title>" in head

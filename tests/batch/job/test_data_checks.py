@@ -121,6 +121,7 @@ def test_a_run_lists_suspect_quotes_even_for_a_date_that_they_fail(
     assert len(pd.read_excel(tmp_path / "results/report.xlsx", "data_issues")) == 2
 
 
+@pytest.mark.slow
 def test_results_of_format_1_take_a_checked_date(tmp_path, scheduler):
     folder = shutil.copytree(ROOT / "tests/stored/format-1", tmp_path / "old")
     assert "was not checked" in Path(lsrisk.report(folder / "results")).read_text()

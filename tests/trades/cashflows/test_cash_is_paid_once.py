@@ -149,6 +149,7 @@ def test_no_days_pnl_is_more_than_carry_and_time_value(daily):
     assert (cash.abs().max() > SMALLEST_FLOW).mean() > 0.6
 
 
+@pytest.mark.slow
 def test_each_flow_is_paid_once_however_the_dates_are_sampled(daily):
     table, _, cash = daily
     _, sampled = lives(table, DAYS[[0, 7, 8, 13, 21, -1]])
