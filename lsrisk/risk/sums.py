@@ -28,7 +28,7 @@ class Sums(NamedTuple):
         """By the distinct rows of `labels`. NaN counts as nothing."""
         group = np.zeros(len(figures), np.int64)
         for _, column in labels.items():
-            codes, values = pd.factorize(column.array, sort=True)
+            codes, values = column.factorize(sort=True)
             group = group * len(values) + codes
         order = np.argsort(group, kind="stable")
         starts, rest = run_offsets(group[order])[:-1], np.nan_to_num(figures[order])

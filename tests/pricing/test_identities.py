@@ -228,3 +228,17 @@ def test_a_cap_and_a_floor_on_the_state_are_equal_at_the_money(model, start, kin
     cap, floor = values(book, model)["pv"]
     assert cap > 0
     assert cap == pytest.approx(floor, rel=1e-9)
+
+
+def test_a_result_can_be_edited_and_shares_nothing_with_its_input_or_its_other_tables():
+    book, calibration = every_type(), calibrate_fixed(PAPER_1993, "shift")
+    result, untouched = (lsrisk.value(book, calibration) for _ in range(2))
+    rows = result.valuations
+    rows.loc[0, ["trade_id", "note", "pv"]] = "edited", "a remark", 7.0
+    rows.columns.name = "figure"
+    assert rows.loc[0, ["trade_id", "note", "pv"]].tolist() == ["edited", "a remark", 7.0]
+    others = rows.columns.drop(["trade_id", "note", "pv"])
+    pd.testing.assert_frame_equal(rows[others], untouched.valuations[others], check_names=False)
+    pd.testing.assert_frame_equal(result.cashflows, untouched.cashflows)
+    pd.testing.assert_frame_equal(book, every_type())
+    assert untouched.valuations.columns.name is None

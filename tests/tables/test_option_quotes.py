@@ -113,7 +113,8 @@ def test_an_ore_file_is_read_with_its_shifts(tmp_path):
     assert floating == [("EURIBOR", 3), ("EURIBOR", 6), ("SOFR", 0), ("SOFR", 0)]
 
     market = Market(read_curves(synthetic_swap_quotes(2).query("curve != 'SOFR'")))
-    euros = quotes_on_curves(book, list(market.curves), "", curve_currencies(market), market)
+    with pytest.warns(InputNote, match=r"in USD are not used.*\(2 in all"):
+        euros = quotes_on_curves(book, list(market.curves), "", curve_currencies(market), market)
     assert euros.labels["curve"].tolist() == ["ESTR", "ESTR"]
     assert euros.legs.observation.projection_curve.at(-1) == "EURIBOR_6M"
 

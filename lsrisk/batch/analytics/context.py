@@ -94,7 +94,8 @@ class Output:
         if not calibrated.published:
             return
         curve = "curve_name" if "curve_name" in schema.names else "curve"
-        shared = {"date": calibrated.date} | ({} if curve in rows else {curve: calibrated.curve})
+        shared: dict[str, object] = {"date": calibrated.date}
+        shared |= {} if curve in rows else {curve: calibrated.curve}
         if isinstance(rows, dict):
             rows, shared = pd.DataFrame(index=range(1)), shared | rows
         name = sha256(calibrated.curve.encode()).hexdigest()[:16] if part is None else f"{part:06d}"

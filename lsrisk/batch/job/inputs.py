@@ -2,7 +2,8 @@
 
 import datetime
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -78,10 +79,8 @@ def read_inputs(job: Job, read_book: Callable[..., tuple[Book, list[str]]] = rea
 
     def read(reader: Callable[..., Table], location: str | None, *more: object) -> Table | None:
         try:
-            with warnings.catch_warnings(record=True, action="always", category=InputNote) as heard:
-                table = None if location is None else reader(location, *more)
-            notes.extend(str(each.message) for each in heard or () if each.category is InputNote)
-            return table
+            with _noting(notes):
+                return None if location is None else reader(location, *more)
         except InputError as error:
             problems.extend(error.problems)
             return None
@@ -127,6 +126,13 @@ def read_inputs(job: Job, read_book: Callable[..., tuple[Book, list[str]]] = rea
         raise InputError(*error.problems, *rows) from None
 
 
+@contextmanager
+def _noting(notes: list[str]) -> Iterator[None]:
+    with warnings.catch_warnings(record=True, action="always", category=InputNote) as heard:
+        yield
+    notes.extend(str(each.message) for each in heard or () if each.category is InputNote)
+
+
 def _assembled(
     job: Job,
     market: Market,
@@ -140,7 +146,8 @@ def _assembled(
     book = with_curves(job, market, book)
     if (book.labels["curve"] == "").all():
         raise InputError(f"the curves table holds {', '.join(names)}; choose one with market.curve")
-    quotes = quotes_on_curves(market.quotes, names, default, currencies, market, stated)
+    with _noting(notes):
+        quotes = quotes_on_curves(market.quotes, names, default, currencies, market, stated)
     bonds = on_curves(market.bonds, names, default, currencies)
     used = sorted(set(book.labels["curve"].unique()) & set(names)) or [default or names[0]]
     main = default or (used[0] if len(used) == 1 else None)

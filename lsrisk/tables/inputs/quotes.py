@@ -126,6 +126,12 @@ def quotes_on_curves(
     held = {currency_of(name, currencies) for name in set(known) - projecting}
     wanted = (labels["currency"].isin([*held, ""]) | ("" in held)).to_numpy()
     if wanted.any() and not wanted.all():
+        others = " and ".join(sorted(set(labels["currency"][~wanted])))
+        count = np.count_nonzero(~wanted[quotes.point])
+        note = (
+            f"option quotes in {others} are not used, as there is no such curve ({count:,} in all)"
+        )
+        warnings.warn(note, InputNote, stacklevel=2)
         rows = quotes.quotes[wanted[quotes.point]].reset_index(drop=True)
         rows["point"] = (np.cumsum(wanted) - 1)[rows["point"]]
         quotes = QuoteHistory(quotes.points[wanted].renumbered(), rows)
