@@ -4,6 +4,7 @@ Its arguments are the Python of an environment that has ORE, and the number of t
 """
 
 import json
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -19,6 +20,7 @@ _SAMPLES = {
     "npv": {"swap": 1000, "cap": 1000, "european": 1000, "bermudan": 60},
     "sensitivity": {"swap": 50, "cap": 50, "european": 50, "bermudan": 10},
 }
+_ROUNDS = 3
 
 
 def ore_seconds(python: str, analytic: str, trades: pd.DataFrame) -> float:
@@ -48,20 +50,27 @@ def marked_job(folder: Path, trades: pd.DataFrame) -> Path:
 
 
 def main(python: str, size: int) -> None:
-    prices, risks = (ore_by_type(python, analytic) for analytic in _SAMPLES)
-    price, risk = (sum(REAL_MIX[kind] * it[kind] for kind in it) for it in (prices, risks))
     with tempfile.TemporaryDirectory() as scratch:
 
         def ours(name: str, shares: dict[str, float], write=write_job, count: int = size) -> float:
-            if shares is REAL_MIX:  # it has every type, so this compiles for them all
-                command("run", write(Path(scratch, f"few {name}"), real_book(300)))
             job = write(Path(scratch, name), real_book(count, shares))
-            return command("run", job, "--workers", 1).seconds / count
+            return command("run", job, "--workers", 1, "--force").seconds / count
 
-        mixed = ours("mixed", REAL_MIX)
-        alone = {kind: ours(kind, {kind: 1}) for kind in ("cap", "swap", "european")}
+        for write in (write_job, marked_job):  # the mix has every type, so this compiles them all
+            command("run", write(Path(scratch, f"few {write.__name__}"), real_book(300)))
+        # In turn, so that a change in the machine's pace falls on both sides.
+        rounds = [
+            ore_by_type(python, "npv")
+            | {"mixed": ours("mixed", REAL_MIX), "caps": ours("cap", {"cap": 1})}
+            for _ in range(_ROUNDS)
+        ]
+        prices = {key: statistics.median(each[key] for each in rounds) for key in rounds[0]}
+        mixed, alone = prices.pop("mixed"), {"cap": prices.pop("caps")}
+        risks = ore_by_type(python, "sensitivity")
+        alone |= {kind: ours(kind, {kind: 1}) for kind in ("swap", "european")}
         alone["bermudan"] = ours("bermudan", {"bermudan": 1}, count=max(size // 5, 1))
         marked = ours("marked", REAL_MIX, marked_job)
+    price, risk = (sum(REAL_MIX[kind] * it[kind] for kind in it) for it in (prices, risks))
     print(f"| {size:,} trades | lsrisk, a trade | ORE, a trade | Times faster |\n|---|---|---|---|")
     for title, mine, theirs in (
         ("The mixed book, against ORE's price alone", mixed, price),

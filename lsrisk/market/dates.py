@@ -8,6 +8,7 @@ from lsrisk.arrays import Bools, Dates, Floats, Ints
 
 NO_DATE = np.datetime64("NaT", "D")
 _DAYS = np.dtype("datetime64[D]")
+_WORTH_A_TABLE = 2000  # dates
 
 
 def model_time(today: np.datetime64, dates: Dates) -> Floats:
@@ -16,7 +17,7 @@ def model_time(today: np.datetime64, dates: Dates) -> Floats:
 
 
 def days_between(start: Dates, end: Dates) -> Ints:
-    return (end.astype(_DAYS, copy=False) - start.astype(_DAYS, copy=False)).astype(np.int64)
+    return (end.astype(_DAYS, copy=False) - start.astype(_DAYS, copy=False)).view(np.int64)
 
 
 def month_number(dates: Dates) -> Ints:
@@ -26,12 +27,23 @@ def month_number(dates: Dates) -> Ints:
 
 def add_tenor(dates: Dates, months: Ints, days: Ints) -> Dates:
     """Add months, keeping the day of the month where there is one, and then days."""
-    month = dates.astype("datetime64[M]")
+    month = _in_units(dates, "M")
     target = month + months.astype("timedelta64[M]")
-    same_day = target.astype("datetime64[D]") + (dates - month.astype("datetime64[D]"))
-    last_day = (target + 1).astype("datetime64[D]") - 1
+    same_day = _in_units(target, "D") + (dates - _in_units(month, "D"))
+    last_day = _in_units(target + 1, "D") - 1
     moved: Dates = np.minimum(same_day, last_day) + days.astype("timedelta64[D]")
     return moved
+
+
+def _in_units(dates: Dates, unit: str) -> Dates:
+    """Between days and months NumPy works out each date's year, so many are looked up instead."""
+    kind = f"datetime64[{unit}]"
+    if dates.size > _WORTH_A_TABLE and not np.isnat(first := dates.min()):
+        places = (dates - first).view(np.int64)
+        if (span := places.max() + 1) < dates.size / 2:
+            table: Dates = (first + np.arange(span)).astype(kind)
+            return table[places]
+    return dates.astype(kind)
 
 
 def month_end(dates: Dates) -> Dates:

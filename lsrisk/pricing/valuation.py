@@ -1,15 +1,12 @@
 """A book on one date under one model: its rows of the result tables."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-from pandas.api.extensions import ExtensionArray
 
-from lsrisk.arrays import Floats, Ints, gather, offsets_of, sum_by
+from lsrisk.arrays import Floats, gather, offsets_of, sum_by
 from lsrisk.columns import frame_of
 from lsrisk.engines.protocol import Engines
 from lsrisk.model.claims import Rights
@@ -17,6 +14,7 @@ from lsrisk.model.two_factor import FittedModel
 from lsrisk.model.volatility.surface import Marks
 from lsrisk.pricing import bond_prices
 from lsrisk.pricing.key_rates import BASIS_POINT, in_par_terms
+from lsrisk.pricing.labels import Labels, remarks, words
 from lsrisk.pricing.market_figures import MONEY, market_figures
 from lsrisk.pricing.position import Day, Position
 from lsrisk.pricing.quote_deltas import has_quotes, projections_of, quote_deltas
@@ -27,8 +25,6 @@ from lsrisk.trades.claims.forecast import Forecast
 from lsrisk.trades.terms.book import Book
 from lsrisk.trades.terms.instruments import ACCRUES, FlowKind
 
-_LABELS = ["trade_id", "book", "curve", "currency"]
-_TEXT = pd.StringDtype(na_value=np.nan)
 _ROUNDING = 1e-15  # of notional: a smaller delta is no exposure
 _LEAST_VEGA = 1e-3  # of a trade's largest; the fit gives a Bermudan a trace at every point
 
@@ -59,8 +55,13 @@ def value_book(
 
 
 def value_position(
-    position: Position, cashflows: bool, deltas: bool = True, vegas: bool = True
+    position: Position,
+    cashflows: bool,
+    deltas: bool = True,
+    vegas: bool = True,
+    stored: bool = False,
 ) -> tuple[Valuation, Sensitivities]:
+    """Tables that are only to be `stored` may hold codes in place of texts."""
     book, contracts, resolved = position.book, position.contracts, position.resolved
     today, fitted, _, engines = position.day
     strikes, rows, member = position.strikes, position.rows, position.member
@@ -84,11 +85,11 @@ def value_position(
         book,
         today,
         errors,
-        status=_words(["failed", "expired", "ok"], ~failed * 1 + valued),
-        note=_remarks(
+        status=words(["failed", "expired", "ok"], ~failed * 1 + valued),
+        note=remarks(
             {trade: note for trade, note in notes.items() if not failed[trade]}, len(book)
         ),
-        engine=_words(names, valued * (1 + np.any([*map(has, early)], axis=0))),
+        engine=words(names, valued * (1 + np.any([*map(has, early)], axis=0))),
         # Adding zero turns a short trade's -0.0 into 0.0.
         **{
             name: risk.figures[name][member] * (np.abs(size) if name == "std_error" else size) + 0.0
@@ -100,22 +101,20 @@ def value_position(
         **{name: traded[name][member] * size + 0.0 for name in MONEY},
     )
 
-    ladders = risk.key_rates[member]
+    labels, ladders = Labels(table, stored), risk.key_rates[member]
     par = in_par_terms(ladders, fitted)
     shown = (ladders != 0) | (par != 0)
     shown[:, 0] |= ~shown.any(axis=1)
     trade, tenor = np.nonzero(shown & ~failed[:, None])
     dv01, par_dv01 = (each[trade, tenor] * size[trade] + 0.0 for each in (ladders, par))
-    key_rates = _labels(table, trade, tenor=risk.tenors[tenor], dv01=dv01, par_dv01=par_dv01)
-    bonds = _bond_prices(position, table, risk)
-    by_quote = _quote_deltas(position, table, risk, size) if deltas else pd.DataFrame()
+    key_rates = labels.rows(trade, tenor=risk.tenors[tenor], dv01=dv01, par_dv01=par_dv01)
+    bonds = _bond_prices(position, table, labels, risk)
+    by_quote = _quote_deltas(position, labels, risk, size) if deltas else pd.DataFrame()
     by_point = pd.DataFrame()
     if vegas and risk.market and fitted.model.marks:
-        by_point = _vegas(fitted.model.marks, table, risk.market.vegas[member], size)
+        by_point = _vegas(fitted.model.marks, labels, risk.market.vegas[member], size)
     if not cashflows or risk.flows is None:
-        return Valuation(
-            table, key_rates, _labels(table, trade[:0]), bonds, by_quote, by_point
-        ), risk
+        return Valuation(table, key_rates, labels.rows(trade[:0]), bonds, by_quote, by_point), risk
     offsets = offsets_of(np.bincount(risk.flows.member, minlength=len(book)))
     kept = gather(offsets, member[~failed])[1]
     owner, flow, amount, value = risk.flows
@@ -124,7 +123,7 @@ def value_position(
     return Valuation(
         table,
         key_rates,
-        _cashflows(table, resolved.held, own, size, fixed),
+        _cashflows(labels, resolved.held, own, size, fixed),
         bonds,
         by_quote,
         by_point,
@@ -132,7 +131,7 @@ def value_position(
 
 
 def _quote_deltas(
-    position: Position, table: pd.DataFrame, risk: Sensitivities, size: Floats
+    position: Position, labels: Labels, risk: Sensitivities, size: Floats
 ) -> pd.DataFrame:
     """`size` is NaN for a trade that failed."""
     with np.errstate(all="ignore"):
@@ -140,14 +139,13 @@ def _quote_deltas(
     trade, quote = np.nonzero((np.abs(dv01) > _ROUNDING) & ~np.isnan(size[:, None]))
     described = [(name, it.kind, it.start or None, it.tenor) for name, it in quotes]
     columns = {
-        name: _words([each[place] for each in described], quote)
+        name: labels.words([each[place] for each in described], quote)
         for place, name in enumerate(("curve", "instrument", "start", "tenor"))
     }
-    labels = table[["date", "trade_id", "book", "currency"]].take(trade).reset_index(drop=True)
-    return labels.assign(**columns, dv01=dv01[trade, quote] * size[trade])
+    return labels.rows(trade, **columns, dv01=dv01[trade, quote] * size[trade])
 
 
-def _vegas(marks: Marks, table: pd.DataFrame, vegas: Floats, size: Floats) -> pd.DataFrame:
+def _vegas(marks: Marks, labels: Labels, vegas: Floats, size: Floats) -> pd.DataFrame:
     """`size` is NaN for a trade that failed. The points that are left out are shared among the
     rest, so that a trade's rows add up to its `market_vega`."""
     sizes = np.abs(vegas)
@@ -160,13 +158,15 @@ def _vegas(marks: Marks, table: pd.DataFrame, vegas: Floats, size: Floats) -> pd
     )
     shown += rest[trade] * np.abs(shown) / gross[trade]
     names = {
-        name: _words([getattr(each, name) for each in marks.buckets], point)
+        name: labels.words([getattr(each, name) for each in marks.buckets], point)
         for name in ("type", "expiry", "tenor")
     }
-    return _labels(table, trade, **names, vega=shown * size[trade])
+    return labels.rows(trade, **names, vega=shown * size[trade])
 
 
-def _bond_prices(position: Position, table: pd.DataFrame, risk: Sensitivities) -> pd.DataFrame:
+def _bond_prices(
+    position: Position, table: pd.DataFrame, labels: Labels, risk: Sensitivities
+) -> pd.DataFrame:
     contracts, resolved = position.contracts, position.resolved
     rows = np.flatnonzero(bond_prices.are_bonds(contracts)[position.pattern])
     rows = rows[(table["status"] == "ok").to_numpy()[rows]] if len(rows) else rows
@@ -176,8 +176,7 @@ def _bond_prices(position: Position, table: pd.DataFrame, risk: Sensitivities) -
     dirty = risk.figures["pv"][position.strikes.offsets[:-1]] - bond_prices.premiums(resolved)
     dirty[outstanding == 0] = np.nan
     own = position.pattern[rows]
-    return _labels(
-        table,
+    return labels.rows(
         rows,
         outstanding=outstanding[own] * position.size[rows],
         accrued=accrued[own] * position.size[rows] + 0.0,
@@ -192,7 +191,7 @@ def fail_book(book: Book, today: np.datetime64, reason: str) -> Valuation:
     """Every trade as failed, keeping the reason of one that has its own."""
     book = book.traded_by(today).renumbered()
     table = _rows(book, today, dict(enumerate(book.labels["error"].fillna(reason))))
-    none = _labels(table, np.empty(0, np.int64))
+    none = Labels(table).rows(np.empty(0, np.int64))
     return Valuation(table, none, none, none, none, none)
 
 
@@ -205,10 +204,10 @@ def _rows(book: Book, today: np.datetime64, errors: dict[int, str], **known: Any
             it: book.labels[it].array.copy()
             for it in ("trade_id", "book", "type", "curve", "currency")
         },
-        "status": _words(["failed"], np.zeros(count, np.int64)),
-        "error": _remarks(errors, count),
-        "note": _remarks({}, count),
-        "engine": _remarks({}, count),
+        "status": words(["failed"], np.zeros(count, np.int64)),
+        "error": remarks(errors, count),
+        "note": remarks({}, count),
+        "engine": remarks({}, count),
         **{
             name: np.full(count, np.nan)
             for name in (*FIGURES, "normal_vol", "strike", "model_normal_vol", *MONEY)
@@ -217,36 +216,10 @@ def _rows(book: Book, today: np.datetime64, errors: dict[int, str], **known: Any
     return frame_of(columns | known)
 
 
-def _words(words: Sequence[str | None], codes: Ints) -> ExtensionArray:
-    return _taken(pa.array(words, pa.large_string()), codes)
-
-
-def _taken(texts: Any, rows: Ints) -> ExtensionArray:
-    return _texts(texts.take(rows))
-
-
-def _texts(texts: Any) -> ExtensionArray:
-    return pd.arrays.ArrowStringArray(texts, dtype=_TEXT)  # type: ignore[call-arg]
-
-
-def _remarks(by_trade: dict[int, str], trades: int) -> ExtensionArray:
-    if not by_trade:
-        return _texts(pa.nulls(trades, pa.large_string()))
-    codes = np.zeros(trades, np.int64)
-    codes[list(by_trade)] = 1 + np.arange(len(by_trade))
-    return _words([None, *by_trade.values()], codes)
-
-
-def _labels(table: pd.DataFrame, trade: Ints, **more: Any) -> pd.DataFrame:
-    dates = {"date": table["date"].to_numpy()[trade]}
-    texts = {name: _taken(pa.array(table[name].array), trade) for name in _LABELS}
-    return frame_of(dates | texts | more)
-
-
 def _cashflows(
-    table: pd.DataFrame, held: Forecast, own: FlowValues, size: Floats, fixed: Floats
+    labels: Labels, held: Forecast, own: FlowValues, size: Floats, fixed: Floats
 ) -> pd.DataFrame:
-    """`own` has rows of `table` in place of members. `fixed` is the rate of a fixed flow."""
+    """`own` has trades in place of members. `fixed` is the rate of a fixed flow."""
     flows, (trade, flow, amount, value) = held.flows, own
     accrues = ACCRUES[flows.kind]
     share, accrual, rate = (
@@ -259,15 +232,17 @@ def _cashflows(
         "payment_date": flows.payment,
     }
     columns: dict[str, Any] = {
-        "leg": _words([kind.name.lower() for kind in FlowKind], flows.kind[flow]),
+        "leg": labels.words([kind.name.lower() for kind in FlowKind], flows.kind[flow]),
         **{name: days.astype("datetime64[s]")[flow] for name, days in dates.items()},
         "paid": ((flows.payment <= held.today) & ~flows.of(FlowKind.OPTION))[flow],
         "notional": np.abs(share * size[trade]),
         "accrual": accrual,
         "fixing": np.where(flows.of(FlowKind.FIXED)[flow], fixed, rate),
-        "fixing_source": _words([each.name.lower() for each in FixingSource], flows.source[flow]),
+        "fixing_source": labels.words(
+            [each.name.lower() for each in FixingSource], flows.source[flow]
+        ),
         "amount": amount * size[trade] + 0.0,
         "discount_factor": held.discount[flow],
         "pv": value * size[trade] + 0.0,
     }
-    return _labels(table, trade, **columns)
+    return labels.rows(trade, **columns)

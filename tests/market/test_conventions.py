@@ -3,9 +3,10 @@ import datetime
 import numpy as np
 import pytest
 import QuantLib as ql  # noqa: N813
+from dateutil.relativedelta import relativedelta
 
 from lsrisk.market.calendars import Calendars
-from lsrisk.market.dates import DAY_COUNTS
+from lsrisk.market.dates import DAY_COUNTS, add_tenor
 from lsrisk.market.yields import bill_yield, bootstrap_par_yields
 from lsrisk.model.curve import DiscountCurve
 
@@ -73,3 +74,16 @@ def test_bill_yields_match_published_conversions():
     # MathWorks' example for a 181-day bill, and the 52-week auction issued on 17 April 2025.
     assert bill_yield(np.array([0.0497]), 181).round(4) == 0.0517
     assert bill_yield(np.array([0.0382]), 364).round(5) == 0.03989
+
+
+def test_tenors_are_added_to_many_dates_as_to_few():
+    generator = np.random.default_rng(0)
+    dates = np.datetime64("1969-11-01") + generator.integers(1200, size=5000)
+    months, days = generator.integers(-30, 400, 5000), generator.integers(-5, 40, 5000)
+    expected = [
+        date + relativedelta(months=int(m)) + datetime.timedelta(int(d))
+        for date, m, d in zip(dates.tolist(), months, days, strict=True)
+    ]
+    assert add_tenor(dates, months, days).tolist() == expected
+    dates[7] = np.datetime64("NaT")
+    assert add_tenor(dates, months, days).tolist() == [*expected[:7], None, *expected[8:]]

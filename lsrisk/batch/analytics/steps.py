@@ -130,8 +130,9 @@ class Value(Step):
     def rows(self, context: Context, book: Book) -> Tables:
         position = Position(book, context.day(self.calibrated))
         output, published = context.job.output, self.calibrated.published
-        wanted = (it and published for it in (output.cashflows, output.quote_deltas, output.vegas))
-        tables, risk = value_position(position, *wanted)
+        wanted = output.cashflows, output.quote_deltas, output.vegas
+        cashflows, deltas, vegas = (it and published for it in wanted)
+        tables, risk = value_position(position, cashflows, deltas, vegas, stored=True)
         if not self.marked:
             return vars(tables)
         marks = marks_of(position, tables.valuations, risk)

@@ -54,7 +54,9 @@ class Pricing(NamedTuple):
         for column, figure in enumerate([*part.value.T, part.variance, part.change, value]):
             totals.figures[:, column] += sum_by(member, figure, len(totals.figures))
         if len(totals.flows):
-            np.add.at(totals.flows, totals.flow_base[member] + part.flow, value)
+            totals.flows[:] += sum_by(
+                totals.flow_base[member] + part.flow, value, len(totals.flows)
+            )
         trades, place = distinct_keys(part.exposure.trade)
         holdings = part.exposure._replace(trade=place)
         totals.edges[member_of[trades]] += edge_exposures(holdings, self.tenors, len(trades))

@@ -31,6 +31,7 @@ NETTING_COLUMNS = ("netting_set", "counterparty")
 
 _MAP_HINT = 'in a job, [input.columns] maps other names: "Your name" = "{}"'
 _PLAIN = {"0", "0.0", "no", "false", "physical", "cash"}  # a term with such a value is no term
+_CODED = pa.dictionary(pa.int32(), pa.string())
 _ARROW = {
     "date": pa.date32(),
     "text": pa.string(),
@@ -224,7 +225,7 @@ class TableSchema:
 
     def to_arrow(self, frame: pd.DataFrame, shared: dict[str, Any] | None = None) -> pa.Table:
         """The frame in this schema, with the `shared` values in every row. NaN becomes null, as
-        does a column that the frame lacks."""
+        does a column that the frame lacks. A column of coded texts stays coded."""
         rows = len(frame)
         own = dict(frame.items()) if rows else {}
         arrays = []
@@ -232,9 +233,12 @@ class TableSchema:
             if shared and name in shared:
                 arrays.append(_repeated(shared[name], kind, rows))
             elif name in own and (given := _to_arrow(own[name])).null_count < rows:
-                arrays.append(given if given.type == kind else given.cast(kind))
+                is_ready = given.type == kind or given.type == _CODED
+                arrays.append(given if is_ready else given.cast(kind))
             else:
                 arrays.append(pa.nulls(rows, kind))
+        if any(it.type == _CODED for it in arrays):
+            return pa.Table.from_arrays(arrays, self.names, metadata=self.arrow.metadata)
         return pa.Table.from_arrays(arrays, schema=self.arrow)
 
     @cached_property

@@ -41,15 +41,18 @@ def _empty(schema: TableSchema) -> bytes:
 def _encoded(schema: TableSchema, frame: pd.DataFrame, shared: dict[str, Any] | None) -> bytes:
     table, buffer = schema.to_arrow(frame, shared), pa.BufferOutputStream()
     labels = [it.name for it in schema.columns if it.type != "number" or it.name in _REPEATED]
-    pq.write_table(
-        table,
+    with pq.ParquetWriter(
         buffer,
+        table.schema,
         compression="zstd" if table.num_rows > _FEW_ROWS else "snappy",
         use_dictionary=labels,
         # Readers skip files and row groups by these. For all columns they cost a fifth of the time.
         write_statistics=[name for name in schema.names if name in _SEARCHED],
         write_page_index=False,  # it holds offsets, which `splice` does not move
-    )
+        store_schema=False,  # or readers would get a coded column as categories
+    ) as writer:
+        writer.write_table(table)
+        writer.add_key_value_metadata(schema.arrow.metadata)
     return bytes(buffer.getvalue().to_pybytes())
 
 
