@@ -97,7 +97,8 @@ class Output:
         shared: dict[str, object] = {"date": calibrated.date}
         shared |= {} if curve in rows else {curve: calibrated.curve}
         if isinstance(rows, dict):
-            rows, shared = pd.DataFrame(index=range(1)), shared | rows
+            shared |= rows
+            rows = pd.DataFrame(index=range(1))
         name = sha256(calibrated.curve.encode()).hexdigest()[:16] if part is None else f"{part:06d}"
         self.files.append(context.staging.stage(schema, calibrated.date, name, rows, shared))
 
