@@ -17,7 +17,7 @@ def dask_setup(worker):
     from lsrisk.batch.analytics import steps
     from lsrisk.batch.cluster import worker as calls
 
-    def value(position, *rest, real=steps.value_position):
+    def value(position, *rest, real=steps.value_position, **keys):
         names = set(position.book.labels["trade_id"])
         if "CRASH" in names:
             os.kill(os.getpid(), signal.SIGKILL)
@@ -26,7 +26,7 @@ def dask_setup(worker):
         if _taken("memory"):
             hoard = b"x" * worker.memory_manager.memory_limit
             time.sleep(len(hoard))  # until the nanny steps in
-        return real(position, *rest)
+        return real(position, *rest, **keys)
 
     def write(file, data, real=LocalFileOpener.write):
         if (FOLDER / "full").exists() and (FOLDER / "full").read_text() in file.path:

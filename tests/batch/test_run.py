@@ -126,10 +126,10 @@ def test_bad_trades_and_dates_fail_alone(job, scheduler, tmp_path):
 
 
 def test_a_trade_that_raises_is_isolated(job, monkeypatch, tmp_path):
-    def fragile(position, *rest, real=steps.value_position):
+    def fragile(position, *rest, real=steps.value_position, **keys):
         if (position.book.labels["trade_id"] == "T000017").any():
             raise ZeroDivisionError("a bug")
-        return real(position, *rest)
+        return real(position, *rest, **keys)
 
     monkeypatch.setattr(steps, "value_position", fragile)
     inputs = read_inputs(load_job(job(), {}, None, None))

@@ -78,14 +78,12 @@ def write_bytes(content: bytes | Iterable[bytes], location: str, durable: bool =
             return
         folder = posixpath.dirname(path)
         partial = f"{folder}/.lsrisk-{uuid.uuid4().hex}.partial"
-        is_local = isinstance(system, LocalFileSystem)
         try:
-            if not (is_local and os.path.isdir(folder)):
-                system.makedirs(folder, exist_ok=True)
-            with (open if is_local else system.open)(partial, "wb") as file:
+            system.makedirs(folder, exist_ok=True)
+            with system.open(partial, "wb") as file:
                 for block in blocks:
                     file.write(block)
-            if not is_local:
+            if not isinstance(system, LocalFileSystem):
                 system.mv(partial, path)
                 return
             if durable:
