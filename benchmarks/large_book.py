@@ -26,13 +26,15 @@ def main(size: int) -> None:
     run(100)  # compiles
     print("| Trades | Time | All CPU | Client's CPU | Largest process |\n|---|---|---|---|---|")
     seconds = []
-    for trades in (size // 10, size):
+    # The tenth runs before and after, since a machine's pace can change over so long a run.
+    for trades in (size // 10, size, size // 10):
         own = run(trades)
         seconds.append(own.seconds)
         client = f"{own.client:.1f} s ({own.client / own.cpu:.0%})"
         cells = f"{own.seconds:.1f} s", f"{own.cpu:.1f} s", client, f"{own.peak / 1e9:.2f} GB"
         print(f"| {trades:,} | {' | '.join(cells)} |", flush=True)
-    print(f"\nTen times the trades take {seconds[1] / seconds[0]:.1f} times as long.")
+    ratio = 2 * seconds[1] / (seconds[0] + seconds[2])
+    print(f"\nTen times the trades take {ratio:.1f} times as long.")
 
 
 if __name__ == "__main__":
