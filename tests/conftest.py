@@ -29,7 +29,6 @@ FIRST = [
     "tests/market/test_checks.py",
     "tests/market/",
     "tests/tables/readers/",
-    "tests/model/",
     "tests/calibration/history/",
     "tests/engines/montecarlo/test_draws.py",
     "tests/tables/test_",
