@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
 from pandas.api.internals import create_dataframe_from_blocks
 
 from lsrisk.arrays import Bools, Ints
@@ -15,6 +16,8 @@ from lsrisk.arrays import Bools, Ints
 Value = TypeVar("Value", bound=Hashable)
 Other = TypeVar("Other", bound=Hashable)
 Rows = Ints | Bools | slice
+
+TEXT = pd.StringDtype(na_value=np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +34,8 @@ class Coded(Generic[Value]):
         return cls(np.array(codes, np.int32), tuple(known))
 
     @classmethod
-    def of_column(cls, column: "pd.Series[Any]") -> "Coded[Any]":
-        codes, distinct = column.array.factorize(use_na_sentinel=False)
+    def of_column(cls, column: NDArray[Any] | ExtensionArray) -> "Coded[Any]":
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
         return Coded(codes.astype(np.int32), tuple(distinct.tolist()))
 
     @classmethod

@@ -28,6 +28,7 @@ _OPTIONS: dict[str, Any] = {
     # Left unset, these two would come from whichever caller happened to be compiled first.
     "forceinline": False,
     "_nrt": True,
+    "no_cfunc_wrapper": True,  # C never calls a kernel
 }
 _LONGEST_WAIT = 120  # seconds
 _COMPILED_CODE = b"@kernel|@subkernel|@inlined|@intrinsic|compiled into kernels"
@@ -126,7 +127,7 @@ def _in_turn(compile_for: Callable[[Any], Any], name: str) -> Callable[[Any], An
 
 def kernel(function: Function) -> Function:
     """Compile on first use: serial and without the GIL, since parallelism comes from Dask."""
-    options: Any = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}  # C never calls a kernel
+    options: Any = _OPTIONS | {"nogil": True}
     settings: Any = numba.config
     users_folder = settings.CACHE_DIR
     settings.CACHE_DIR = str(cache_folder())

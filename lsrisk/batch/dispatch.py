@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from lsrisk.batch.analytics.context import Context, Output
+from lsrisk.batch.cluster.batches import MOST_CALLS
 from lsrisk.batch.cluster.pool import Crash, Pool
 from lsrisk.batch.cluster.versions import Versions, manifest_versions
 from lsrisk.batch.cluster.worker import Call
@@ -23,6 +24,7 @@ from lsrisk.tables.stores.publishing import Publisher
 
 _AHEAD = 3  # tasks for each worker thread; keeps the graph small however many dates there are
 _MOST_THREADS = 512
+_TRADES_A_TASK = 2000  # the dates of a smaller book share tasks
 _WATCH = 1.0  # seconds
 _UNWINDING = 3.0  # seconds for the threads to end once the run has stopped
 
@@ -68,9 +70,11 @@ def dispatch(
         return sum(chunk.trades for chunk in chunks if chunk.curve == curve_date.curve)
 
     curves = len(curve_dates) // len(work)
+    largest = max(chunk.trades for chunk in chunks)
+    sharing = min(math.ceil(_TRADES_A_TASK / max(largest, 1)), MOST_CALLS)
 
     def at_once(threads: int) -> int:
-        wanted = math.ceil(_AHEAD * max(threads, 1) * curves / len(chunks)) + curves
+        wanted = math.ceil(_AHEAD * sharing * max(threads, 1) * curves / len(chunks)) + curves
         return min(wanted, _MOST_THREADS)
 
     _take_all(pool, curve_dates, take, at_once, advance)

@@ -11,8 +11,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
 from lsrisk.batch.analytics import curve_tasks as tasks
 from lsrisk.batch.analytics import hedging as hedge_tasks
 from lsrisk.batch.analytics import var as var_tasks
@@ -227,8 +225,8 @@ class Graph:
         done = self._attribute(before, today, True, output)
         pnl = book_rows(_added(done), PNL_FIGURES)
         if context.job.pnl:
-            rows = pnl.assign(previous_date=pd.Timestamp(before.calibrated.date))
-            output.stage(context, today.calibrated, BOOK_PNL, rows)
+            previous = before.calibrated.date
+            output.stage(context, today.calibrated, BOOK_PNL, pnl, previous_date=previous)
         if before.tails:
             output.add(var_tasks.backtest(context, today.calibrated, curve_date, before.tails, pnl))
         if curve_date.hedged:

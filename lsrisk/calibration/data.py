@@ -1,6 +1,7 @@
 """What an estimator may look at, and what it returns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,24 +10,23 @@ import pandas as pd
 from lsrisk.arrays import Bools, Dates, Floats, Ints
 from lsrisk.calibration.fits import FIT_FALLBACKS
 from lsrisk.calibration.history.garch import FEWEST_CHANGES, GARCH_MODELS, GarchFit, fit_garch
+from lsrisk.calibration.history.realised import CurveMoves
+from lsrisk.calibration.history.spacing import Spacing
 from lsrisk.calibration.market.quote_set import QuoteSet
 from lsrisk.calibration.screening import SHORT_TENOR, Screening, screen
 from lsrisk.calibration.settings import ModelSettings
 from lsrisk.errors import CalibrationError
 from lsrisk.market.bonds import BondPrices
-from lsrisk.market.checks.histories import Checked
 from lsrisk.market.checks.issues import Issue
 from lsrisk.market.checks.settings import CheckSettings
 from lsrisk.market.dates import days_between, month_number
-from lsrisk.market.history import CurveHistory, Market, RateHistory
+from lsrisk.market.history import Market, RateHistory
 from lsrisk.model.curve import DiscountCurve
 from lsrisk.model.factor import Factor
 from lsrisk.model.two_factor import ConstantShift, Model, Parameters
 from lsrisk.model.volatility.surface import Marks
 from lsrisk.trades.terms.book import Book
 from lsrisk.trades.terms.quote_history import QuoteHistory
-
-_USUAL_FREQUENCIES = np.array([365.0, 252.0, 52.0, 26.0, 12.0, 4.0])
 
 
 class Marked(NamedTuple):
@@ -203,10 +203,19 @@ class CalibrationData:
             raise CalibrationError("the short rate has no sound value within model.history_years")
         return kind(history.dates[chosen], history.rates[chosen])
 
-    def spacing(self, dates: Dates, of_series: bool = False) -> "Spacing":
+    def spacing(self, dates: Dates, of_series: bool = False) -> Spacing:
         """Of some of the curves' dates, or of the series'."""
         checked = self.screening.series if of_series else self.screening.curves
         return Spacing.of(dates, checked, self.settings.sampling == "observed")
+
+    @cached_property
+    def curve_moves(self) -> CurveMoves:
+        if self.curves is None:
+            raise CalibrationError("there are no curves")
+        chosen = self.sample(self.curves.dates)
+        dates = self.curves.dates[chosen]
+        self.require_history(dates)
+        return CurveMoves.of(self.curves, chosen, self.spacing(dates))
 
     def garch(self, history: RateHistory) -> GarchFit:
         """The job's GARCH, or else the other, or else an exponentially weighted variance."""
@@ -222,64 +231,6 @@ class CalibrationData:
         if fit.model != wanted:
             self.fall_back(f"the {wanted} GARCH did not converge, so V is from {fit.model}")
         return fit
-
-
-class Spacing(NamedTuple):
-    """How many periods each change between some dates spans: `holes` counts those across a hole
-    in the history, and `suspect` those across dates that the checks left out. A suspect jump
-    spans infinitely many, so that nothing is left of it."""
-
-    holes: Floats
-    suspect: Floats
-    periods_per_year: float
-
-    @classmethod
-    def of(
-        cls,
-        dates: Dates,
-        checked: Checked[CurveHistory] | Checked[RateHistory] | None = None,
-        are_all: bool = True,
-    ) -> "Spacing":
-        """The dates `are_all` that the checks kept, or else a sample of them."""
-        gaps = days_between(dates[:-1], dates[1:])
-        usual, suspect, whole = np.median(gaps), np.ones(len(gaps)), dates
-        if checked and len(checked.left_out):
-            passed = np.diff(np.searchsorted(checked.left_out, dates))
-            if are_all:
-                inside = (checked.left_out > dates[0]) & (checked.left_out < dates[-1])
-                whole, suspect = np.union1d(dates, checked.left_out[inside]), 1.0 + passed
-            else:
-                suspect = np.where(passed, np.maximum(np.rint(gaps / usual), 1), 1.0)
-        if checked and len(checked.jumps):
-            suspect[np.diff(np.searchsorted(checked.jumps, dates, "right")) > 0] = np.inf
-        holes = np.where(_is_hole(gaps / suspect), gaps / suspect / usual, 1.0)
-        return cls(holes, suspect, periods_per_year(whole))
-
-    def regular(self, changes: Floats) -> Floats:
-        """Each change scaled to one period, as a random walk's is."""
-        return (changes.T / np.sqrt(self.holes * self.suspect)).T
-
-    def sound(self, changes: Floats) -> Floats:
-        """The latest changes, with only those that the checks lengthened scaled."""
-        return (changes.T / np.sqrt(self.suspect[len(self.suspect) - len(changes) :])).T
-
-
-def regular_changes(dates: Dates, rates: Floats) -> Floats:
-    """Changes between rows, with one across a hole scaled to one period."""
-    return Spacing.of(dates).regular(np.diff(rates, axis=0))
-
-
-def _is_hole(gaps: Ints | Floats) -> Bools:
-    return gaps > max(14, 3 * np.median(gaps))
-
-
-def periods_per_year(dates: Dates) -> float:
-    """Observations a year: a customary figure such as 252 or 12 if one is near, else as counted."""
-    gaps = days_between(dates[:-1], dates[1:])
-    # A hole in the history says nothing about its frequency.
-    counted = 365.25 / gaps[~_is_hole(gaps)].mean()
-    nearest = _USUAL_FREQUENCIES[np.argmin(np.abs(np.log(_USUAL_FREQUENCIES / counted)))]
-    return float(nearest if abs(counted / nearest - 1) < 0.1 else counted)
 
 
 def _staleness(dates: Dates, date: np.datetime64) -> str | None:

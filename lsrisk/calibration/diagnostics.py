@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lsrisk.calibration.data import CalibrationData, Estimate
-from lsrisk.calibration.history.realised import QUARTER, TENORS, curve_moves
+from lsrisk.calibration.history.realised import QUARTER, TENORS
 from lsrisk.columns import frame_of
 from lsrisk.errors import CalibrationError
 from lsrisk.model.two_factor import FittedModel, Model
@@ -99,7 +99,7 @@ def _long_run(estimate: Estimate) -> dict[str, float]:
 
 def _volatilities(data: CalibrationData, model: Model) -> pd.DataFrame:
     try:
-        moves = curve_moves(data)
+        moves = data.curve_moves
     except CalibrationError:  # with no history there is only the model's side to show
         tenors, year, quarter = TENORS, np.full(len(TENORS), np.nan), np.full(len(TENORS), np.nan)
     else:

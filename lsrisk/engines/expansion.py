@@ -7,8 +7,18 @@ import numpy as np
 from lsrisk.arrays import Floats, Ints, distinct_times, offsets_of, owners, positions
 from lsrisk.engines.protocol import ONE, Payoffs, X, Y
 from lsrisk.model.claims import Claims, Observable
+from lsrisk.model.factor import Transform
 from lsrisk.model.forwards import variance_weight
 from lsrisk.model.two_factor import Model
+
+
+class _Unmoved(NamedTuple):
+    """What a refit leaves as it was: the distinct `times`, the place among them of each expiry,
+    payment and maturity, and x's transform over each leg."""
+
+    times: Floats
+    places: list[Ints]
+    x: Transform
 
 
 class Expansion(NamedTuple):
@@ -22,13 +32,20 @@ class Expansion(NamedTuple):
     leg: Ints
     log_discount: Floats
     unit: Floats  # each term's coefficient for an amount of 1
+    unmoved: _Unmoved
 
 
-def expand(model: Model, claims: Claims) -> Expansion:
+def expand(model: Model, claims: Claims, unrefitted: Expansion | None = None) -> Expansion:
+    """If the model is a refit, the same claims' `unrefitted` expansion saves half the work."""
     claim = owners(claims.offsets)
     expiry, maturity = claims.expiry[claim], claims.maturity
-    times, repeat = distinct_times(np.concatenate([claims.expiry, claims.payment, maturity]))
-    at_expiry, at_payment, at_maturity = np.split(repeat, [len(claims), 2 * len(claims)])
+    if unrefitted is None:
+        times, place = distinct_times(np.concatenate([claims.expiry, claims.payment, maturity]))
+        places = np.split(place, [len(claims), 2 * len(claims)])
+        unmoved = _Unmoved(times, places, model.x.transform(expiry, maturity))
+    else:
+        unmoved = unrefitted.unmoved
+    times, (at_expiry, at_payment, at_maturity), x = unmoved
     log_discount, shift = model.discounting(times)
     log_discount = log_discount[at_expiry]
     leg_shift = shift[at_maturity] - shift[at_expiry][claim]
@@ -42,14 +59,14 @@ def expand(model: Model, claims: Claims) -> Expansion:
         leg_shift = np.where(optional[claim], own_shift, leg_shift)
         shift_rate = np.where(optional[claim][rate], own.rate(expiry[rate]), shift_rate)
 
-    x, y = model.x.transform(expiry, maturity), model.y.transform(expiry, maturity)
+    y = model.y.transform(expiry, maturity)
     level = x.level + y.level + leg_shift
     is_bond = claims.observable == Observable.BOND
     if is_bond.all():
         unit, leg = np.exp(-level), np.arange(len(level))
         terms = claims.amount * unit, np.full(len(leg), ONE), x.loading, y.loading
         payoffs = Payoffs(claims.expiry, horizons(claims), claims.optional, claims.offsets, *terms)
-        return Expansion(payoffs, claims.per_strike * unit, leg, log_discount, unit)
+        return Expansion(payoffs, claims.per_strike * unit, leg, log_discount, unit, unmoved)
     per_unit = np.zeros((len(maturity), 3))
     per_unit[is_bond, ONE] = np.exp(-level[is_bond])
     alpha, beta = model.x.weight, model.y.weight
@@ -75,7 +92,7 @@ def expand(model: Model, claims: Claims) -> Expansion:
         (x.loading * is_bond)[leg],
         (y.loading * is_bond)[leg],
     )
-    return Expansion(payoffs, claims.per_strike[leg] * unit, leg, log_discount, unit)
+    return Expansion(payoffs, claims.per_strike[leg] * unit, leg, log_discount, unit, unmoved)
 
 
 def horizons(claims: Claims) -> Floats:

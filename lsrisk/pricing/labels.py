@@ -9,10 +9,9 @@ import pyarrow as pa
 from pandas.api.extensions import ExtensionArray
 
 from lsrisk.arrays import Ints
-from lsrisk.columns import frame_of
+from lsrisk.columns import TEXT, frame_of
 
 _OF_A_TRADE = "trade_id", "book", "curve", "currency"
-_TEXT = pd.StringDtype(na_value=np.nan)
 _WORTH_CODING = 20_000  # rows
 
 
@@ -29,7 +28,7 @@ def remarks(by_trade: dict[int, str], trades: int) -> ExtensionArray:
 
 
 def _texts(texts: Any) -> ExtensionArray:
-    return pd.arrays.ArrowStringArray(texts, dtype=_TEXT)  # type: ignore[call-arg]
+    return pd.arrays.ArrowStringArray(texts, dtype=TEXT)  # type: ignore[call-arg]
 
 
 class Labels:

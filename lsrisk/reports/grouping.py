@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lsrisk.arrays import Bools, Ints
+from lsrisk.arrays import Bools, Ints, sum_by
 
 
 def grouped_sums(pieces: Iterable[Any], keys: list[str], figures: list[str]) -> pd.DataFrame:
@@ -47,9 +47,9 @@ def _piece_sums(piece: Any, keys: list[str], figures: list[str]) -> Any:
 def _sums(column: Any, group: Ints, occurs: Bools) -> Any:
     """Null for a group that has only nulls."""
     if not column.null_count:
-        return np.bincount(group, column.to_numpy(), len(occurs))[occurs]
+        return sum_by(group, column.to_numpy(), len(occurs))[occurs]
     sums, counts = (
-        np.bincount(group, each.to_numpy(), len(occurs))[occurs]
+        sum_by(group, each.to_numpy(), len(occurs))[occurs]
         for each in (column.fill_null(0.0), column.is_valid())
     )
     return pa.array(sums, mask=counts == 0)

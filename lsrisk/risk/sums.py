@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from lsrisk.arrays import Floats, Ints, run_offsets
 
@@ -24,11 +25,11 @@ class Sums(NamedTuple):
     limbs: Ints
 
     @classmethod
-    def of(cls, labels: pd.DataFrame | dict[str, "pd.Series[str]"], figures: Floats) -> "Sums":
-        """By the distinct rows of `labels`. NaN counts as nothing."""
+    def of(cls, labels: Sequence[ExtensionArray], figures: Floats) -> "Sums":
+        """By the distinct rows of the `labels`, which are columns. NaN counts as nothing."""
         group = np.zeros(len(figures), np.int64)
-        for _, column in labels.items():
-            codes, values = column.factorize(sort=True)
+        for column in labels:
+            codes, values = pd.factorize(column, sort=True)
             group = group * len(values) + codes
         order = np.argsort(group, kind="stable")
         starts, rest = run_offsets(group[order])[:-1], np.nan_to_num(figures[order])
@@ -37,7 +38,7 @@ class Sums(NamedTuple):
             whole = np.rint(rest / unit)
             rest -= whole * unit
             limbs[..., place] = np.add.reduceat(whole.astype(np.int64), starts)
-        keys = (column.array.take(order[starts]).tolist() for _, column in labels.items())
+        keys = (column.take(order[starts]).tolist() for column in labels)
         return cls(list(zip(*keys, strict=True)), limbs)
 
     @classmethod

@@ -11,7 +11,7 @@ from lsrisk.engines.protocol import X, Y
 
 def by_adaptive_quadrature(model, claim):
     """One optional claim: SciPy's noncentral chi-square in x, and adaptive quadrature over y."""
-    payoffs, _, _, log_discount, _ = expand(model, claim)
+    payoffs, _, _, log_discount, *_ = expand(model, claim)
     x_law, y_law = (factor.forward_law(claim.expiry) for factor in (model.x, model.y))
     in_x, in_y = payoffs.multiplier == X, payoffs.multiplier == Y
     tilted = x_law.tilted(payoffs.x_loading)

@@ -86,19 +86,17 @@ class Output:
         context: Context,
         calibrated: CalibratedDate,
         schema: TableSchema,
-        rows: pd.DataFrame | dict[str, object],
+        rows: pd.DataFrame,
         part: int | None = None,
+        **shared: object,
     ) -> None:
-        """Add the date and the curve. `part` is a chunk's number, or by default the curve's.
-        A dict is one row."""
+        """Add the date, the curve and the `shared` values to every row. `part` is a chunk's
+        number, or by default the curve's."""
         if not calibrated.published:
             return
         curve = "curve_name" if "curve_name" in schema.names else "curve"
-        shared: dict[str, object] = {"date": calibrated.date}
+        shared["date"] = calibrated.date
         shared |= {} if curve in rows else {curve: calibrated.curve}
-        if isinstance(rows, dict):
-            shared |= rows
-            rows = pd.DataFrame(index=range(1))
         name = sha256(calibrated.curve.encode()).hexdigest()[:16] if part is None else f"{part:06d}"
         self.files.append(context.staging.stage(schema, calibrated.date, name, rows, shared))
 

@@ -28,6 +28,8 @@ from lsrisk.tables.schemas.valuation import (
 )
 from lsrisk.tables.stores.staging import Staged
 
+_ONE_ROW = pd.DataFrame(index=range(1))
+
 
 @dataclass(frozen=True, eq=False)
 class CalibrationOutcome:
@@ -69,8 +71,8 @@ def calibrate_curve(
 def _stage_calibration(
     context: Context, calibrated: CalibratedDate, calibration: Calibration, output: Output
 ) -> None:
+    output.stage(context, calibrated, CALIBRATION, _ONE_ROW, None, **calibration.row())
     for schema, rows in (
-        (CALIBRATION, calibration.row()),
         (NU, calibration.nu()),
         (VOLATILITIES, calibration.volatilities()),
         (QUOTE_FITS, calibration.quote_fits()),

@@ -11,7 +11,7 @@ from lsrisk.batch.analytics.context import CalibratedDate, Context, Output, reas
 from lsrisk.batch.analytics.steps import BY_BOOK, COUNTS
 from lsrisk.batch.job.analytic_settings import HedgeSettings
 from lsrisk.batch.job.plan import COVARIANCE_WINDOW, CurveDate, curves_read
-from lsrisk.calibration.data import Spacing
+from lsrisk.calibration.history.spacing import Spacing
 from lsrisk.errors import CalibrationError
 from lsrisk.pricing.key_rates import BASIS_POINT, key_tenors
 from lsrisk.pricing.position import Day

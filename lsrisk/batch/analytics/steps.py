@@ -110,9 +110,8 @@ def labels_of(book: Book, errors: "dict[int, str] | pd.Series[str]") -> pd.DataF
 
 def counted(rows: pd.DataFrame, figures: pd.DataFrame | Floats, by: list[str] = BY_BOOK) -> Sums:
     counts = [np.ones(len(rows)), ~np.asarray(rows["error"].array.isna())]
-    return Sums.of(
-        {it: rows[it] for it in by}, np.column_stack([*counts, np.asarray(figures, np.float64)])
-    )
+    labels = [rows[name].array for name in by]
+    return Sums.of(labels, np.column_stack([*counts, np.asarray(figures, np.float64)]))
 
 
 def book_rows(sums: Sums, figures: list[str], by: list[str] = BY_BOOK) -> pd.DataFrame:

@@ -6,12 +6,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from distributed import Client, KilledWorker
 
 from lsrisk.batch.analytics.context import Context
 from lsrisk.batch.cluster import worker
+from lsrisk.batch.cluster.batches import Batches
 from lsrisk.batch.cluster.supervisor import Supervisor, Task
 from lsrisk.batch.cluster.versions import Versions
 from lsrisk.batch.cluster.worker import Call
@@ -40,6 +42,7 @@ class Pool:
         self._busy = self._queued_alone = 0
         self._is_alone = self._is_calling = self._stopped = False
         self._thread = threading.local()
+        self._batches = Batches(self._send)
 
     def require_fit_workers(self) -> None:
         self._supervisor.require_fit(*self._check)
@@ -47,7 +50,9 @@ class Pool:
     def watch(self) -> int:
         """The number of threads that take tasks. Raises ClusterError once the cluster cannot go
         on."""
-        return self._supervisor.watch(self._is_calling)
+        threads = self._supervisor.watch(self._is_calling)
+        self._batches.threads = max(threads, 1)
+        return threads
 
     def stop(self) -> None:
         with self._gate:
@@ -71,23 +76,20 @@ class Pool:
             outer |= inner
 
     def map(self, calls: list[Call], priority: int) -> list[Any]:
-        """The results in order. Dask retries a dead worker's calls; a Crash is when it gave up."""
+        """The results in order. Dask retries a dead worker's calls; a Crash is when it gave up.
+
+        A single call may share its task with other threads' calls, and then their Crash.
+        """
         with self._gate:
             self._gate.wait_for(lambda: self._stopped or not self._queued_alone)
             self._go_on()
             self._busy += 1
         try:
-            tasks = [
-                self._supervisor.submit(
-                    worker.execute,
-                    self._staging.run_id,
-                    self._shared,
-                    pickle.dumps(call, pickle.HIGHEST_PROTOCOL),
-                    priority=priority,
-                )
-                for call in calls
-            ]
-            return [self._result(task) for task in tasks]
+            pickled = [pickle.dumps(call, pickle.HIGHEST_PROTOCOL) for call in calls]
+            if len(calls) == 1:
+                return [self._result(partial(self._batches.answer, pickled[0], priority))]
+            tasks = [self._submit(worker.execute, call, priority) for call in pickled]
+            return [self._result(task.result) for task in tasks]
         except LsriskError:
             raise
         except (Exception, asyncio.CancelledError) as error:
@@ -104,9 +106,16 @@ class Pool:
         arguments = self._staging.run_id, self._shipped, pickle.dumps(call, pickle.HIGHEST_PROTOCOL)
         self._started.append(self._supervisor.submit(worker.execute, *arguments))
 
-    def _result(self, task: Task) -> Any:
+    def _submit(self, execute: Callable[..., Any], work: object, priority: int) -> Task:
+        arguments = self._staging.run_id, self._shared, work
+        return self._supervisor.submit(execute, *arguments, priority=priority)
+
+    def _send(self, calls: list[bytes], priority: int) -> list[bytes]:
+        return list(self._submit(worker.execute_all, calls, priority).result())
+
+    def _result(self, answer: Callable[[], bytes]) -> Any:
         try:
-            return self._opened(task.result())
+            return self._opened(answer())
         except KilledWorker:
             return Crash()
 

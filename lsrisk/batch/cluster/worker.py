@@ -56,6 +56,10 @@ def execute(run_id: str, shipped: bytes, call: bytes) -> bytes:
     return pickle.dumps((result, own_versions()), pickle.HIGHEST_PROTOCOL)
 
 
+def execute_all(run_id: str, shipped: bytes, calls: list[bytes]) -> list[bytes]:
+    return [execute(run_id, shipped, call) for call in calls]
+
+
 def greeting(staging: Staging) -> str:
     """A file that the client writes and every worker must see."""
     return f"{staging.folder()}/greeting"

@@ -1,13 +1,12 @@
 """How the curve has moved: the changes in its zero rates over the window."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from lsrisk.arrays import Dates, Floats
-from lsrisk.calibration.data import CalibrationData
-from lsrisk.errors import CalibrationError
+from lsrisk.arrays import Dates, Floats, Ints
+from lsrisk.calibration.history.spacing import Spacing
+from lsrisk.market.history import CurveHistory
 
 TENORS = np.array([1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 20.0])
 QUARTER = 0.25
@@ -23,6 +22,21 @@ class CurveMoves:
     changes: Floats
     periods_per_year: float
 
+    @classmethod
+    def of(cls, curves: CurveHistory, chosen: Ints, spacing: Spacing) -> "CurveMoves":
+        """Between the `chosen` dates, at the tenors that the curve has reached for the past year:
+        beyond, it is extrapolated."""
+        dates, frequency = curves.dates[chosen], spacing.periods_per_year
+        reach = curves.longest_tenors[chosen][-round(frequency) - 1 :].min()
+        # A 20-year bond often has a few days less than that to run.
+        tenors = TENORS[: max(np.searchsorted(TENORS, 1.02 * reach, "right"), 2)]
+        window = curves.since(dates[0])
+        rates = np.column_stack(
+            [window.zero_rates(tenor).rates[chosen - chosen[0]] for tenor in tenors]
+        )
+        changes = spacing.regular(np.diff(rates, axis=0)) * np.sqrt(frequency)
+        return cls(dates, tenors, rates, changes, frequency)
+
     def covariance(self, half_life: float = np.inf) -> Floats:
         """Annual, with weights that halve every `half_life` years into the past."""
         ages = np.arange(len(self.changes))[::-1] / self.periods_per_year
@@ -32,25 +46,3 @@ class CurveMoves:
     def trailing_volatility(self, years: float = 1.0) -> Floats:
         recent = self.changes[-max(round(years * self.periods_per_year), 1) :]
         return np.sqrt(np.mean(recent**2, axis=0))
-
-
-@lru_cache(maxsize=1)  # a date's estimator and its diagnostics both ask
-def curve_moves(data: CalibrationData) -> CurveMoves:
-    """At the tenors that the curve has reached for the past year: beyond, it is extrapolated."""
-    curves = data.curves
-    if curves is None:
-        raise CalibrationError("there are no curves")
-    chosen = data.sample(curves.dates)
-    dates = curves.dates[chosen]
-    data.require_history(dates)
-    spacing = data.spacing(dates)
-    frequency = spacing.periods_per_year
-    reach = curves.longest_tenors[chosen][-round(frequency) - 1 :].min()
-    # A 20-year bond often has a few days less than that to run.
-    tenors = TENORS[: max(np.searchsorted(TENORS, 1.02 * reach, "right"), 2)]
-    window = curves.since(dates[0])
-    rates = np.column_stack(
-        [window.zero_rates(tenor).rates[chosen - chosen[0]] for tenor in tenors]
-    )
-    changes = spacing.regular(np.diff(rates, axis=0)) * np.sqrt(frequency)
-    return CurveMoves(dates, tenors, rates, changes, frequency)

@@ -7,10 +7,11 @@ import numpy as np
 
 from lsrisk.arrays import Floats
 from lsrisk.calibration.calibrate import Calibration, CalibrationSpec, one_thread
-from lsrisk.calibration.data import CalibrationData, Spacing
+from lsrisk.calibration.data import CalibrationData
 from lsrisk.calibration.fits import fit_curve
 from lsrisk.calibration.history.basis import basis_changes
 from lsrisk.calibration.history.quote_moves import QuoteMoves
+from lsrisk.calibration.history.spacing import Spacing
 from lsrisk.calibration.history.whole_curve import LEVEL_TENORS, blended_log_variance, estimator_at
 from lsrisk.errors import CalibrationError
 from lsrisk.market.history import CurveHistory, Market, RateHistory

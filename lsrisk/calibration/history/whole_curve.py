@@ -15,7 +15,7 @@ import pandas as pd
 
 from lsrisk.arrays import Floats, floats
 from lsrisk.calibration.data import CalibrationData, Estimate
-from lsrisk.calibration.history.realised import QUARTER, curve_moves
+from lsrisk.calibration.history.realised import QUARTER
 from lsrisk.calibration.search import least_squares_point
 from lsrisk.compiled import kernel, subkernel
 from lsrisk.errors import CalibrationError
@@ -80,7 +80,7 @@ def blended_log_variance(changes: Floats, garch: Floats, periods_per_year: float
 
 def estimator_at(data: CalibrationData) -> Callable[[float], Estimate]:
     """The estimate if today's covariance were some multiple of what it is."""
-    moves, curve = curve_moves(data), data.curve()
+    moves, curve = data.curve_moves, data.curve()
     tenors, short_rates = moves.tenors, data.short_rates().rates
     level = np.isin(tenors, LEVEL_TENORS) / np.isin(tenors, LEVEL_TENORS).sum()
     garch = data.garch(RateHistory(moves.dates, moves.rates @ level))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.special import ndtr
 
 from lsrisk.arrays import Floats, sum_by
 from lsrisk.engines.analytic import AnalyticEngine
@@ -15,6 +14,7 @@ from lsrisk.errors import CalibrationError
 from lsrisk.market.history import Market
 from lsrisk.model.claims import Strikes
 from lsrisk.model.two_factor import Model
+from lsrisk.model.volatility.black import black_values
 from lsrisk.pricing.normal_vol import normal_vols
 from lsrisk.pricing.pricers.contribution import Pricing
 from lsrisk.pricing.registry import add_claims
@@ -117,10 +117,7 @@ def _black_values(book: ResolvedBook, vols: Floats, shift: Floats) -> Floats:
     trade, underlying, slope, time = book.quoted
     strike, side = (book.strike + shift)[trade], -np.sign(slope)
     forward = strike - underlying / slope
-    deviation = vols[trade] * np.sqrt(time)
-    with np.errstate(all="ignore"):
-        upper = (np.log(forward) - np.log(strike)) / deviation + deviation / 2
-        value = -slope * (forward * ndtr(side * upper) - strike * ndtr(side * (upper - deviation)))
+    value = np.abs(slope) * black_values(forward, strike, vols[trade] * np.sqrt(time), side)
     return sum_by(trade, np.where(time > 0, value, np.maximum(underlying, 0.0)), len(vols))
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from lsrisk.arrays import Bools, Floats, Ints, offsets_of, owners, sum_by
 from lsrisk.errors import CalibrationError
@@ -13,6 +12,7 @@ from lsrisk.model.claims import Strikes
 from lsrisk.model.curve import DiscountCurve
 from lsrisk.model.two_factor import Model
 from lsrisk.model.volatility.bachelier import time_values
+from lsrisk.model.volatility.black import black_values
 from lsrisk.pricing.key_rates import BASIS_POINT
 from lsrisk.pricing.marking.marked_book import MarkedBook
 from lsrisk.pricing.marking.options import BachelierOptions, Rows
@@ -190,8 +190,5 @@ class DayQuotes:
 
 def _black_time_values(strike: Floats, offset: Floats, deviation: Floats) -> Floats:
     """The value of the option that is out of the money; NaN where a rate is not positive."""
-    forward, side = strike - offset, np.where(offset < 0, -1.0, 1.0)
-    with np.errstate(all="ignore"):
-        upper = (np.log(forward) - np.log(strike)) / deviation + deviation / 2
-        value = side * (forward * ndtr(side * upper) - strike * ndtr(side * (upper - deviation)))
+    value = black_values(strike - offset, strike, deviation, np.where(offset < 0, -1.0, 1.0))
     return np.where(deviation > 0, value, 0.0)

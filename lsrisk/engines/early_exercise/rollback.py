@@ -6,6 +6,7 @@ carries state prices forwards to where they are exercised, which gives every sen
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -124,6 +125,16 @@ def _roll_all(
             _roll(x, y, refitted, x_grids, y_grids, payoffs, first, right, out)
 
 
+class _Rolled(NamedTuple):
+    """On one date's grid: the right's value transposed, the exercise shares, and the payoff's
+    `_terms`."""
+
+    turned: Floats
+    shares: Floats
+    along_x: Floats
+    along_y: Floats
+
+
 @subkernel
 def _roll_back(
     x_grids: list[Grid],
@@ -132,9 +143,8 @@ def _roll_back(
     y_bands: list[Band],
     payoffs: Payoffs,
     first: int,
-) -> list[tuple[Floats, Floats, Floats, Floats, Floats]]:
-    """On each date's grid, from the last back: the right's value, that transposed, the exercise
-    shares, and the payoff's `_terms`.
+) -> tuple[Floats, list[_Rolled]]:
+    """The right's value on the first date's grid, and what is kept of each date, last first.
 
     With X and Y the next date's bands, holding on is worth H = X V Yᵀ. The value is then
     V = H + share (G - H), which is max(G, H) but for the nodes beside the boundary.
@@ -152,8 +162,8 @@ def _roll_back(
             for k in range(value.shape[1]):
                 value[i, k] += shares[i, k] * gain[i, k]
         turned = transposed(value)
-        kept.append((value, turned, shares, along_x, along_y))
-    return kept
+        kept.append(_Rolled(turned, shares, along_x, along_y))
+    return value, kept
 
 
 @subkernel
@@ -175,20 +185,20 @@ def _roll(
     """
     count = len(x_grids)
     x_bands, y_bands = _bands(x, first, x_grids), _bands(y, first, y_grids)
-    kept = _roll_back(x_grids, y_grids, x_bands, y_bands, payoffs, first)
+    at_first, kept = _roll_back(x_grids, y_grids, x_bands, y_bands, payoffs, first)
     x_today, y_today = todays_weights(x, first, x_grids[0]), todays_weights(y, first, y_grids[0])
-    read_off(x_today, y_today, kept[-1][0], out.value[right])
+    read_off(x_today, y_today, at_first, out.value[right])
 
     prices, sources = np.ones((1, 1)), np.full(1, y.state)
     for n in range(count):
-        date, grid, (_, value, shares, along_x, along_y) = first + n, y_grids[n], kept[-1 - n]
+        date, grid, (turned, shares, along_x, along_y) = first + n, y_grids[n], kept[-1 - n]
         halfway = transposed(_forward(x_bands[n], prices, len(x_grids[n].nodes)))
         band = y_bands[n]
         prices = transposed(_forward(band, halfway, len(grid.nodes)))
         if refitted.transform[SCALE, date] != y.transform[SCALE, date]:
             moved = Band(band.first, band.counts, np.empty(band.values.shape))
             fill_band(refitted, date, sources, grid, moved)
-            out.law_change[right] += _change(band, moved, halfway, value)
+            out.law_change[right] += _change(band, moved, halfway, turned)
         _take_exercised(prices, shares, along_x, along_y, grid.nodes, payoffs.offsets[date], out)
         sources = grid.nodes
 

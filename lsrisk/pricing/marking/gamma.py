@@ -27,21 +27,19 @@ def gamma_of(
     pricing: Pricing, options: MarkedBook, kept: list[ClaimSet], marks: Marks, dv01: Floats
 ) -> Floats:
     """`dv01` is today's, without the rights. Theirs is from the quick chain on both sides."""
-    by_curve = np.zeros((2, len(dv01), 1))
-    today, risen = (
-        Ledger(
-            each,
-            pricing.strikes,
-            Totals.zeros(pricing.strikes, pricing.tenors),
-            pricing.tenors,
-            own,
-        )
-        for each, own in zip((marks.in_parallel, marks.after_parallel_rise), by_curve, strict=True)
-    )
+    today, by_curve_today = _blank_ledger(pricing, marks.in_parallel)
+    risen, by_curve_risen = _blank_ledger(pricing, marks.after_parallel_rise)
     fitted = FittedModel.held(PARALLEL_RISE.apply(pricing.fitted.model))
     add_claims(pricing._replace(fitted=fitted, totals=risen.totals, legs=None), kept)
     options.add_europeans(risen, BASIS_POINT)
     options.add_chains(risen, BASIS_POINT)
     options.add_chains(today)
-    after = dv01_of(risen.totals, pricing.tenors, by_curve[1])
-    return after - dv01 - dv01_of(today.totals, pricing.tenors, by_curve[0])
+    after = dv01_of(risen.totals, pricing.tenors, by_curve_risen)
+    return after - dv01 - dv01_of(today.totals, pricing.tenors, by_curve_today)
+
+
+def _blank_ledger(pricing: Pricing, marks: Marks) -> tuple[Ledger, Floats]:
+    """With the array in which it adds up the responses to the marks' one bucket."""
+    strikes, tenors = pricing.strikes, pricing.tenors
+    by_curve = np.zeros((len(strikes.extra), 1))
+    return Ledger(marks, strikes, Totals.zeros(strikes, tenors), tenors, by_curve), by_curve

@@ -92,7 +92,7 @@ def _refit(fitted: FittedModel, claims: Claims, expansion: Expansion) -> RefitMo
         return RefitMoves(
             0.0, *np.zeros((2, len(claims))), *np.zeros((3, len(payoffs.coefficient)))
         )
-    before, after = expand(low, claims), expand(high, claims)
+    before, after = expand(low, claims, expansion), expand(high, claims, expansion)
     law_before, law_after = low.y.forward_law(claims.expiry), high.y.forward_law(claims.expiry)
     stretch = log_change(law_before.scale, law_after.scale)
     remembered = log_change(law_before.memory, law_after.memory)

@@ -7,8 +7,8 @@ import numpy as np
 
 from lsrisk.arrays import Floats, Ints, offsets_of, owners, sum_by
 from lsrisk.engines.analytic import AnalyticEngine
-from lsrisk.engines.expansion import expand
-from lsrisk.engines.protocol import D_X, D_Y, VALUE, EarlyEngine, Exercised, Payoffs
+from lsrisk.engines.expansion import Expansion, expand
+from lsrisk.engines.protocol import D_X, D_Y, VALUE, EarlyEngine, Exercised
 from lsrisk.model.claims import Claims, Rights
 from lsrisk.model.two_factor import FittedModel, Model, state_jacobian
 from lsrisk.pricing.key_rates import Holdings
@@ -34,15 +34,16 @@ def weighted(rights: Rights, weight: Floats) -> Rights:
 
 def held_on(
     engine: EarlyEngine, fitted: FittedModel, rights: Rights
-) -> tuple[Claims, Ints, Payoffs, Exercised, Floats]:
-    """The claims after today, with the right and the payoff of each; what holding each right is
-    worth; and what exercising it today is."""
+) -> tuple[Claims, Ints, Expansion, Exercised, Floats]:
+    """The claims after today, with the right of each and their expansion; what holding each right
+    is worth; and what exercising it today is."""
     model, (claims, offsets) = fitted.model, rights
     first, count = offsets[:-1], len(offsets) - 1
     later = np.flatnonzero(claims.expiry > 0)
     ahead, right = claims.take(later), owners(offsets)[later]
-    payoffs = _unshifted(model, ahead)
-    result = engine.exercise(fitted, payoffs, offsets_of(np.bincount(right, minlength=count)))
+    expansion = _unshifted(model, ahead)
+    dates = offsets_of(np.bincount(right, minlength=count))
+    result = engine.exercise(fitted, expansion.payoffs, dates)
     result.value[:, VALUE] = np.maximum(result.value[:, VALUE], 0.0)
 
     now = claims.take(first)
@@ -51,12 +52,15 @@ def held_on(
     at_once = np.zeros(count)
     if len(today):
         at_once = europeans.claim_values(AnalyticEngine(), model, numbered.take(today), count)
-    return ahead, right, payoffs, result, at_once
+    return ahead, right, expansion, result, at_once
 
 
 def hold_or_exercise(engine: EarlyEngine, fitted: FittedModel, rights: Rights) -> Choice:
-    ahead, right, payoffs, result, at_once = held_on(engine, fitted, rights)
-    lower, higher = (_unshifted(model, ahead) for model in (fitted.lower, fitted.higher))
+    ahead, right, expansion, result, at_once = held_on(engine, fitted, rights)
+    payoffs = expansion.payoffs
+    lower, higher = (
+        _unshifted(model, ahead, expansion).payoffs for model in (fitted.lower, fitted.higher)
+    )
     now, taken = rights.claims.take(rights.offsets[:-1]), at_once > result.value[:, VALUE]
     count = len(taken)
     weight = now.weight * ~taken
@@ -79,19 +83,20 @@ def hold_or_exercise(engine: EarlyEngine, fitted: FittedModel, rights: Rights) -
         dict.fromkeys(now.trade[~result.resolved].tolist(), reason),
     )
     claim = owners(payoffs.offsets)
-    unit = _unshifted(fitted.model, replace(ahead, amount=np.ones(len(claim)))).coefficient
-    value = weight[of_term] * unit * result.exercised
+    value = weight[of_term] * expansion.unit * result.exercised
     legs = LegValues(
         ahead.trade[claim], ahead.flow[claim], ahead.expiry[claim], ahead.maturity, value
     )
     return Choice(holding, now.take(np.flatnonzero(taken)), legs)
 
 
-def _unshifted(model: Model, claims: Claims) -> Payoffs:
-    """The payoffs with the shift's discounting up to each expiry taken into them."""
-    payoffs = expand(model, claims).payoffs
-    shift = np.exp(-model.shift.integral(claims.expiry))
-    return payoffs._replace(coefficient=payoffs.coefficient * shift[owners(payoffs.offsets)])
+def _unshifted(model: Model, claims: Claims, unrefitted: Expansion | None = None) -> Expansion:
+    """With the shift's discounting up to each expiry taken into the coefficients and `unit`."""
+    expansion = expand(model, claims, unrefitted)
+    payoffs = expansion.payoffs
+    shift = np.exp(-model.shift.integral(claims.expiry))[owners(payoffs.offsets)]
+    payoffs = payoffs._replace(coefficient=payoffs.coefficient * shift)
+    return expansion._replace(payoffs=payoffs, unit=expansion.unit * shift)
 
 
 def in_r_and_v(model: Model, value: Floats) -> Floats:

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from lsrisk.arrays import Ints, gather, offsets_of, owners
+from lsrisk.columns import Coded
 from lsrisk.tables.inputs import term_cells
-from lsrisk.tables.inputs.term_columns import TermColumns, coded
+from lsrisk.tables.inputs.term_columns import TermColumns
 from lsrisk.tables.readers import cells
 from lsrisk.trades.schedules.steps import COLUMNS
 from lsrisk.trades.terms.book import Booked, OptionTerms, Settlement, Stepped, Steps, Style, When
@@ -102,7 +103,7 @@ def steps_of(terms: TermColumns) -> Steps:
     parts = [_steps([], np.empty(0, np.int64))]
     for term, (column, read) in readers.items():
         if column in table.frame:
-            lists = coded(terms.parse(column, read, frozenset(), object))
+            lists = Coded.of_column(terms.parse(column, read, frozenset(), object))
             own = _steps(list(lists.values), lists.codes.astype(np.int64))
             parts.append(replace(own, term=np.full(len(own), int(term))))
     steps = Steps.concat(parts)

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from lsrisk.arrays import Bools, Dates, Floats
@@ -24,18 +23,13 @@ class RateColumn(NamedTuple):
     atm: Bools
 
 
-def coded(values: NDArray[Any]) -> Coded[Any]:
-    codes, distinct = pd.factorize(values)
-    return Coded(codes.astype(np.int32), tuple(distinct))
-
-
 class TermColumns:
     """A term that a type has no use for is refused, since ignoring it would value another trade
     than the one that was meant."""
 
     def __init__(self, table: RawTable, kinds: NDArray[Any]) -> None:
         self.table, self.known = table, kinds != ""
-        self.instrument: Coded[Instrument] = coded(kinds).renamed(
+        self.instrument: Coded[Instrument] = Coded.of_column(kinds).renamed(
             lambda it: INSTRUMENTS.get(it, UNKNOWN)
         )
 
@@ -58,7 +52,7 @@ class TermColumns:
     def text(self, column: str) -> Coded[str]:
         if column not in self.table.frame:
             return Coded(np.zeros(len(self.table), np.int32), ("",))
-        return coded(self.table.parse(column, cells.text, ""))
+        return Coded.of_column(self.table.parse(column, cells.text, ""))
 
     def dates(self, column: str) -> Dates:
         return self.parse(column, cells.date, None, "datetime64[D]")

@@ -120,7 +120,7 @@ def assign_curves(
     currencies = {name: _CURRENCIES.get(name, "") for name in known} | (declared or {})
     spelt = _spellings(known)
     # The few distinct pairs of a curve and a currency are settled, and not each row.
-    of_curve, of_currency = (Coded.of_column(rows[name]) for name in ("curve", "currency"))
+    of_curve, of_currency = (Coded.of_column(rows[name].array) for name in ("curve", "currency"))
     pair = number_rows([of_curve.codes, of_currency.codes], len(rows))
     first = np.unique(pair, return_index=True)[1]
     stated = [of_currency.at(row) for row in first]
@@ -128,6 +128,20 @@ def assign_curves(
         spelt.get(cells.word_key(name), name) or _curve_for(currency, known, default, currencies)
         for name, currency in zip(map(of_curve.at, first), stated, strict=True)
     ]
+    settled, reasons = _settle_currencies(curves, stated, known, currencies)
+    rows = rows.assign(
+        curve=pd.array(curves, "str").take(pair), currency=pd.array(settled, "str").take(pair)
+    )
+    for n, (column, reason) in reasons.items():
+        _fail(rows, pair == n, column, reason)
+    return rows
+
+
+def _settle_currencies(
+    curves: list[str], stated: list[str], known: list[str], currencies: dict[str, str]
+) -> tuple[list[str], dict[int, tuple[str, str]]]:
+    """The currency of each pair of a curve and a `stated` currency, and the column and the reason
+    of each pair that is at fault."""
     settled, reasons = list(stated), {}
     for n, name in enumerate(curves):
         if name not in known:
@@ -144,12 +158,7 @@ def assign_curves(
                 else f"curve {name} has trades in {' and '.join(own)}; set curves.{name}.currency"
             )
             reasons[n] = "currency", reason
-    rows = rows.assign(
-        curve=pd.array(curves, "str").take(pair), currency=pd.array(settled, "str").take(pair)
-    )
-    for n, (column, reason) in reasons.items():
-        _fail(rows, pair == n, column, reason)
-    return rows
+    return settled, reasons
 
 
 def _curve_for(currency: str, known: list[str], default: str, currencies: dict[str, str]) -> str:

@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from lsrisk.arrays import Ints
+from lsrisk.columns import TEXT
 from lsrisk.errors import InputError, nearest
 from lsrisk.tables.locations import read_bytes, shown
 from lsrisk.tables.readers.cells import Spelling, Unreadable
@@ -29,7 +30,7 @@ _TYPED_ROWS = 10  # a longer file whose rows are all as wide was written by a pr
 LARGEST_FILE = 2**30
 MOST_CELLS = 500_000_000
 MOST_COLUMNS = 2000
-_TEXT, _FEW_CELLS = pd.StringDtype(na_value=np.nan), 200
+_FEW_CELLS = 200
 _INVISIBLE = "\0\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
 
 _Row = tuple[int, Sequence[Any]]
@@ -345,7 +346,7 @@ def _tidy(name: str, header: Sequence[Any], frame: pd.DataFrame, rows: Ints) -> 
             if values.map(column_name).any():
                 notes.append(f"{name}: column {position + 1} has no header and was NOT READ")
             continue
-        if values.dtype == _TEXT or pd.api.types.infer_dtype(values) == "string":
+        if values.dtype == TEXT or pd.api.types.infer_dtype(values) == "string":
             values = _trimmed(values)
         elif values.dtype.kind in "OUT":
             codes, distinct = pd.factorize(values.map(str) if _is_nested(values) else values)
@@ -366,14 +367,14 @@ def _tidy(name: str, header: Sequence[Any], frame: pd.DataFrame, rows: Ints) -> 
 
 def _trimmed(values: "pd.Series[Any]") -> "pd.Series[Any]":
     """Texts, with blanks as nulls. Each of pandas's own steps costs more than a small table."""
-    given = values if values.dtype == _TEXT else values.astype(_TEXT)
+    given = values if values.dtype == TEXT else values.astype(TEXT)
     if len(given) <= _FEW_CELLS:
         cells = pa.array(given.array).to_pylist()
         if all(it is None or (it[:1].isalnum() and it[-1].isalnum()) for it in cells):
             return given
     texts = pc.utf8_trim(pc.utf8_trim_whitespace(pa.array(given.array)), _INVISIBLE)
     texts = pc.if_else(pc.binary_length(texts).cast(pa.bool_()), texts, pa.nulls(1, texts.type)[0])
-    return pd.Series(pd.array(texts, dtype=_TEXT))
+    return pd.Series(pd.array(texts, dtype=TEXT))
 
 
 def _is_nested(values: "pd.Series[Any]") -> bool:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from lsrisk.arrays import Dates, Floats, Ints
 from lsrisk.calibration.calibrate import Calibration, CalibrationSpec
-from lsrisk.calibration.data import CalibrationData, periods_per_year, regular_changes
-from lsrisk.calibration.history.realised import curve_moves
+from lsrisk.calibration.data import CalibrationData
+from lsrisk.calibration.history.spacing import periods_per_year, regular_changes
 from lsrisk.errors import CalibrationError
 from lsrisk.market.checks.settings import CheckSettings
 from lsrisk.market.dates import model_time
@@ -81,7 +81,7 @@ def resampled(dates: Dates, rates: Floats, generator: np.random.Generator) -> Fl
 
 def _curves_again(data: CalibrationData, generator: np.random.Generator) -> CurveHistory:
     """Resampled zero rates at the estimator's tenors, and then today's own pillars."""
-    moves = curve_moves(data)
+    moves = data.curve_moves
     assert data.quoted is not None
     today = data.quoted.since(data.date)
     past = np.exp(-moves.tenors * resampled(moves.dates, moves.rates, generator)[:-1])

@@ -4,8 +4,8 @@ from arch import arch_model
 from scipy.optimize import approx_fprime
 
 import lsrisk
-from lsrisk.calibration.data import periods_per_year
 from lsrisk.calibration.history.garch import backcast, log_likelihood, maximise_likelihood
+from lsrisk.calibration.history.spacing import periods_per_year
 
 EQUATION_8 = np.array([4e-5, -1e-3, 20.0, 2e-9, 3e-7, 0.85, 0.09])
 

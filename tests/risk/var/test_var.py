@@ -87,11 +87,11 @@ def test_the_zones_are_basels(count, zone):
 def test_sums_are_exact_in_any_order_and_split():
     generator = np.random.default_rng(0)
     figures = generator.standard_normal((999, 2)) * 10.0 ** generator.integers(0, 15, (999, 2))
-    labels = pd.DataFrame({"book": generator.choice(["b", "a"], 999)})
-    whole = Sums.of(labels, figures)
+    books = pd.array(generator.choice(["b", "a"], 999), "str")
+    whole = Sums.of([books], figures)
     pieces = np.array_split(generator.permutation(999), 7)
-    split = Sums.add([Sums.of(labels.iloc[rows], figures[rows]) for rows in pieces])
+    split = Sums.add([Sums.of([books[rows]], figures[rows]) for rows in pieces])
     assert whole.keys == split.keys == [("a",), ("b",)]
     np.testing.assert_array_equal(whole.values(), split.values())
-    exact = math.fsum(figures[labels["book"] == "a", 1])
+    exact = math.fsum(figures[books == "a", 1])
     assert whole.values()[0, 1] == pytest.approx(exact, rel=3e-16)
