@@ -21,7 +21,7 @@ _DEBYE_ORDER = 10
 # From here on the first omitted term of Debye's expansion is under 1e-12.
 _DEBYE_RADIUS = 25.0
 # The Bessel table runs in ln(χ√λ) from -17, under which its function is flat to 1e-7, to 15.
-_LOWEST_LOG, _CELLS_A_UNIT, _CELLS = -17.0, 128, 32 * 128
+_LOWEST_LOG, CELLS_A_UNIT, _CELLS = -17.0, 128, 32 * 128
 _LARGEST_TABULATED = 6000.0  # dimension; the cubics' error grows in proportion to it
 
 
@@ -129,6 +129,14 @@ def chi_span(dimension: float, noncentrality: float, reach: float) -> tuple[floa
     return max(low, 0.0), math.sqrt(square) + reach, deviation
 
 
+@inlined
+def chi_ceiling(dimension: float, noncentrality: float, reach: float) -> float:
+    """χ exceeds √(d + λ + reach √(2d + 4λ) + reach²) with a probability under exp(-reach² / 2),
+    by Birgé's bound. For a large dimension that is well inside the top of `chi_span`."""
+    spread = math.sqrt(2 * dimension + 4 * noncentrality)
+    return math.sqrt(dimension + noncentrality + reach * (spread + reach))
+
+
 @lru_cache(maxsize=16)
 def bessel_table(dimension: float) -> Floats:
     """Cubics in ln(χ√λ) for the part of the log density that is not elementary, good to 1e-7.
@@ -144,7 +152,7 @@ def _tabulate(dimension: float, cells: int) -> Floats:
     """
     values, table = np.empty(cells + 3), np.empty((cells, 4))
     for i in range(len(values)):
-        log = _LOWEST_LOG + (i - 1) / _CELLS_A_UNIT
+        log = _LOWEST_LOG + (i - 1) / CELLS_A_UNIT
         values[i] = log_chi_density(dimension, math.exp(log), math.exp(log / 2))
         values[i] -= (dimension - 1) * log / 2
     for i in range(cells):
@@ -160,6 +168,12 @@ def _tabulate(dimension: float, cells: int) -> Floats:
 
 
 @inlined
+def table_place(log_centre: float, log_chi: float) -> float:
+    """Where ln(χ√λ) lies in the `bessel_table`, in cells."""
+    return (log_centre + log_chi - _LOWEST_LOG) * CELLS_A_UNIT
+
+
+@inlined
 def tabulated_log_density(
     table: Floats, dimension: float, centre: float, log_centre: float, chi: float, log_chi: float
 ) -> float:
@@ -167,7 +181,7 @@ def tabulated_log_density(
 
     ln p = f + (d - 1) ln χ - (χ - √λ)² / 2, with f from the `bessel_table`.
     """
-    place = max(log_centre + log_chi - _LOWEST_LOG, 0.0) * _CELLS_A_UNIT
+    place = max(table_place(log_centre, log_chi), 0.0)
     if not place < len(table):
         return log_chi_density(dimension, centre * centre, chi)
     whole = int(place)  # through a signed number, which is the one that the processor converts

@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
 from lsrisk.arrays import Floats, Ints, floats, offsets_of
-from lsrisk.compiled import kernel, subkernel
+from lsrisk.compiled import inlined, kernel, subkernel
 from lsrisk.engines.numerics.payoff_terms import fill_term
 from lsrisk.model.claims import Strikes
 from lsrisk.trades.claims.resolve import QuotedOptions
@@ -132,10 +132,8 @@ def _solve(
         for i in range(size):
             score = distances[i] * per_vol
             inverse = 1 / (score + _MIDDLE)
-            u, even, odd = (score - _MIDDLE) * inverse, 0.0, 0.0
-            for power in range(_DEGREE, 0, -2):
-                odd, even = odd * (u * u) + _MILLS[power], even * (u * u) + _MILLS[power - 1]
-            squares[i], ratios[i] = score * score, 1 - score * inverse * (even + u * odd)
+            mills = inverse * _series((score - _MIDDLE) * inverse)
+            squares[i], ratios[i] = score * score, 1 - score * mills
         fill_term(0.5, False, squares, densities)
         for i in range(count):
             vega = weights[i] * _DENSITY * densities[i]
@@ -151,3 +149,14 @@ def _solve(
             return better, slope + bend * step
         vol = better if low <= better <= high else math.sqrt(low * high)
     return vol, slope
+
+
+@inlined
+def _series(u: float) -> float:
+    """Σ _MILLS[n] u^n, as four chains in u⁴ that the processor runs side by side."""
+    square = u * u
+    a, b, c, d = _MILLS[-4], _MILLS[-3], _MILLS[-2], _MILLS[-1]
+    for n in range(_DEGREE - 7, -1, -4):
+        a, b = a * (square * square) + _MILLS[n], b * (square * square) + _MILLS[n + 1]
+        c, d = c * (square * square) + _MILLS[n + 2], d * (square * square) + _MILLS[n + 3]
+    return float((a + u * b) + square * (c + u * d))

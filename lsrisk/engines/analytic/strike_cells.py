@@ -21,6 +21,7 @@ from lsrisk.engines.numerics.complex_vectors import (
     WIDTH,
     exp,
     log,
+    logarithms,
     read,
     reciprocal,
     repeated,
@@ -77,20 +78,20 @@ def puts_by_cell(windows: Windows, weighting: Weighting, offsets: Ints, least: F
     With m the mean of Y - least and n that over its deviation, cell k is about
     least = -m exp(k / n). So cells narrow towards zero, where the put is singular.
     """
-    out = np.zeros((len(least), 2 * _COLUMNS))
+    out, depth = np.empty((len(least), 2 * _COLUMNS)), logarithms(least)
     series, work = np.empty((_KEPT + 1, _POWERS, _COLUMNS)), np.empty((_ROWS, 2 * WIDTH))
     held, centres, trusted = np.empty(_KEPT), np.empty(_KEPT), np.empty(_KEPT, np.bool_)
     for i in range(len(offsets) - 1):
         mean = weighting.log_growth[i]
         sharpness = _sharpness(windows, weighting, i, work)
         share = math.expm1(0.5 / sharpness)  # of its centre, from there to a cell's far edge
-        held[:] = np.nan
+        held[:], log_mean = np.nan, math.log(mean)
         for option in range(offsets[i], offsets[i + 1]):
-            if least[option] >= 0:
-                continue
-            cell = np.floor(sharpness * math.log(-least[option] / mean) + 0.5)
-            if not abs(cell) < 1e15:
-                out[option, VALUE] = np.nan
+            cell = np.floor(sharpness * (depth[option] - log_mean) + 0.5)
+            if least[option] >= 0 or not abs(cell) < 1e15:
+                for column in range(2 * _COLUMNS):
+                    out[option, column] = 0.0
+                out[option, VALUE] = 0.0 if least[option] >= 0 else np.nan
                 continue
             slot = int(cell) & (_KEPT - 1)
             is_new = held[slot] != cell

@@ -12,6 +12,7 @@ from lsrisk.arrays import Bools, Floats, Ints
 from lsrisk.compiled import kernel
 from lsrisk.engines.analytic.strike_cells import DOUBT, EXTRA, SLOPES, Weighting, puts_by_cell
 from lsrisk.engines.analytic.window_transform import BASE, SPREAD, bonds_of, windows_of
+from lsrisk.engines.numerics.complex_vectors import logarithms
 from lsrisk.engines.protocol import (
     D_X,
     D_XX,
@@ -56,7 +57,7 @@ def _exchanges(payoffs: Payoffs) -> tuple[Ints, Floats, Ints]:
     """The payoffs of two bonds with opposite signs, their ln(-c0 / c1), and the offsets of their
     runs with one expiry and the same loadings."""
     expiry, _, optional, starts, coefficient, multiplier, a, b = payoffs
-    chosen, least = np.empty(len(expiry), np.int64), np.empty(len(expiry))
+    chosen, ratio = np.empty(len(expiry), np.int64), np.empty(len(expiry))
     offsets, count, runs = np.empty(len(expiry) + 1, np.int64), 0, 0
     previous = np.nan, 0.0, 0.0, 0.0, 0.0
     for i in range(len(expiry)):
@@ -67,10 +68,10 @@ def _exchanges(payoffs: Payoffs) -> tuple[Ints, Floats, Ints]:
             window = expiry[i], a[near], a[far], b[near], b[far]
             if window != previous:
                 offsets[runs], runs, previous = count, runs + 1, window
-            chosen[count], least[count] = i, math.log(-coefficient[near] / coefficient[far])
+            chosen[count], ratio[count] = i, coefficient[near] / coefficient[far]
             count += 1
     offsets[runs] = count
-    return chosen[:count], least[:count], offsets[: runs + 1]
+    return chosen[:count], logarithms(ratio[:count]), offsets[: runs + 1]
 
 
 @kernel

@@ -7,13 +7,15 @@ function summed over the shares is its integral over the region, to high order.
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.typing import NDArray
 
 from lsrisk.arrays import Floats
-from lsrisk.compiled import inlined, kernel
+from lsrisk.compiled import inlined, kernel, subkernel
 from lsrisk.engines.numerics.vectors import LANES, load, multiply_add, splat, store
 
 _WIDEST = 5  # nodes on each side of the boundary: the polynomial is of degree nine
 _COLUMNS = 3 * LANES  # room for those on both sides
+_ALONG_Y, _ALONG_X = 1, 2  # flags of a crossing
 
 
 def _corrections(half: int) -> Floats:
@@ -43,17 +45,35 @@ def exercise_shares(gain: Floats) -> Floats:
     flat, shares, gained = gain.ravel(), np.empty(rows * columns), np.empty(_COLUMNS)
     for at in range(len(flat)):
         shares[at] = flat[at] > 0
-    for i in range(rows):
-        # The gain is even in the root of a factor, so the first line is its own mirror.
-        line, before, after = i * columns, abs(i - 1) * columns, min(i + 1, rows - 1) * columns
-        for k in range(columns):
-            inside = flat[np.uint64(line + k)] > 0
-            if k + 1 < columns and inside != (flat[np.uint64(line + k + 1)] > 0):
-                _correct(flat, (line, before, after), 1, columns, k, gained, shares)
-            if inside != (flat[np.uint64(after + k)] > 0):
-                lines = k, abs(k - 1), min(k + 1, columns - 1)
-                _correct(flat, lines, columns, rows, i, gained, shares)
+    crossings = _crossings(flat, columns)
+    for word, flags in enumerate(crossings.view(np.uint64)):
+        for at in range(8 * word, 8 * word + 8 if flags else 0):
+            if crossings[np.uint64(at)]:
+                i, k = divmod(at, columns)
+                # The gain is even in the root of a factor, so the first line is its own mirror.
+                if crossings[at] & _ALONG_Y and k + 1 < columns:
+                    lines = i * columns, abs(i - 1) * columns, min(i + 1, rows - 1) * columns
+                    _correct(flat, lines, 1, columns, k, gained, shares)
+                if crossings[at] & _ALONG_X:
+                    lines = k, abs(k - 1), min(k + 1, columns - 1)
+                    _correct(flat, lines, columns, rows, i, gained, shares)
     return shares.reshape(rows, columns)
+
+
+@subkernel
+def _crossings(gain: Floats, columns: int) -> NDArray[np.uint8]:
+    """A byte for each node of the flat grid, which says towards which of the next nodes the gain
+    changes sign. Few are set, so the bytes are filled out to be searched eight at a time."""
+    flags, one, row = (
+        np.zeros(len(gain) + -len(gain) % 8, np.uint8),
+        np.uint64(1),
+        np.uint64(columns),
+    )
+    for at in range(np.uint64(len(gain) - 1)):
+        flags[at] = _ALONG_Y * ((gain[at] > 0) != (gain[at + one] > 0))
+    for at in range(np.uint64(len(gain) - columns)):
+        flags[at] += _ALONG_X * ((gain[at] > 0) != (gain[at + row] > 0))
+    return flags
 
 
 @inlined

@@ -11,17 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lsrisk.arrays import Bools, Floats, Ints
-from lsrisk.compiled import kernel, subkernel
+from lsrisk.compiled import inlined, kernel, subkernel
+from lsrisk.engines.early_exercise.axes import Axis, axis_on, refit_moves
 from lsrisk.engines.early_exercise.boundary_weights import exercise_shares
 from lsrisk.engines.early_exercise.products import band_product, product, transposed
+from lsrisk.engines.early_exercise.step_weights import Band
 from lsrisk.engines.early_exercise.transition import (
-    Band,
     Grid,
     Transitions,
-    band_for,
-    fill_band,
     lay_grid,
-    todays_weights,
     transitions_of,
 )
 from lsrisk.engines.numerics.payoff_terms import fill_term
@@ -37,7 +35,6 @@ from lsrisk.engines.protocol import (
     previous_expiries,
 )
 from lsrisk.model.chi import CURVATURE, DENSITY, SLOPE
-from lsrisk.model.factor import SCALE
 from lsrisk.model.two_factor import FittedModel, Model, state_jacobian
 
 _MOST_POINTS = 50_000_000  # over all of one right's dates; each keeps sixteen bytes
@@ -61,9 +58,11 @@ class RollbackEngine:
         low, high = (each.y.transform(*times[:2]) for each in (fitted.lower, fitted.higher))
         refitted = y._replace(transform=y.transform + (np.array(high) - np.array(low)))
         out, finest = Exercised.zeros(payoffs, rights), np.zeros(len(rights) - 1)
+        firsts = rights[:-1]
+        order = np.lexsort((np.diff(rights), payoffs.horizon[firsts], payoffs.expiry[firsts]))
 
         def roll(chosen: Bools, spacings: Floats, into: Exercised) -> None:
-            own, refinement = np.flatnonzero(chosen), float(self.refinement)
+            own, refinement = order[chosen[order]], float(self.refinement)
             _roll_all(
                 x, y, refitted, payoffs, rights, own, refinement, spacings, _MOST_POINTS, into
             )
@@ -109,20 +108,40 @@ def _roll_all(
     out: Exercised,
 ) -> None:
     """Lay each chosen right's grids and roll it back, or mark it unresolved if they are too large.
+    Neighbours on the same dates share their grids and matrices.
 
     `refitted` is y with its transforms moved by the change from the lower refit to the higher.
     """
-    for right in chosen:
-        first, last, least = rights[right], rights[right + 1], finest[right]
+    end = 0
+    while end < len(chosen):
+        leader, begin, end = chosen[end], end, end + 1
+        while end < len(chosen) and _are_alike(payoffs, rights, finest, leader, chosen[end]):
+            end += 1
+        first, last, least = rights[leader], rights[leader + 1], finest[leader]
         x_grids = [lay_grid(x, n, n == last - 1, refinement, least) for n in range(first, last)]
         y_grids = [lay_grid(y, n, n == last - 1, refinement, least) for n in range(first, last)]
         points = 0.0
         for n in range(last - first):
             size = len(x_grids[n].nodes) * len(y_grids[n].nodes)
             points += size if size else np.inf
-        out.resolved[right] = points <= most_points
-        if out.resolved[right]:
-            _roll(x, y, refitted, x_grids, y_grids, payoffs, first, right, out)
+        for right in chosen[begin:end]:
+            out.resolved[right] = points <= most_points
+        if out.resolved[leader]:
+            x_axis, y_axis = axis_on(x, first, x_grids), axis_on(y, first, y_grids)
+            moves = refit_moves(y, refitted, first, y_axis)
+            for right in chosen[begin:end]:
+                _roll(x_axis, y_axis, moves, payoffs, rights[right], right, out)
+
+
+@inlined
+def _are_alike(payoffs: Payoffs, rights: Ints, finest: Floats, one: int, other: int) -> bool:
+    """In all that their grids and matrices depend on: each date's expiry and horizon."""
+    own, others, count = rights[one], rights[other], rights[one + 1] - rights[one]
+    alike = finest[one] == finest[other] and count == rights[other + 1] - others
+    for n in range(count if alike else 0):
+        alike &= payoffs.expiry[own + n] == payoffs.expiry[others + n]
+        alike &= payoffs.horizon[own + n] == payoffs.horizon[others + n]
+    return bool(alike)
 
 
 class _Rolled(NamedTuple):
@@ -136,26 +155,19 @@ class _Rolled(NamedTuple):
 
 
 @subkernel
-def _roll_back(
-    x_grids: list[Grid],
-    y_grids: list[Grid],
-    x_bands: list[Band],
-    y_bands: list[Band],
-    payoffs: Payoffs,
-    first: int,
-) -> tuple[Floats, list[_Rolled]]:
+def _roll_back(x: Axis, y: Axis, payoffs: Payoffs, first: int) -> tuple[Floats, list[_Rolled]]:
     """The right's value on the first date's grid, and what is kept of each date, last first.
 
     With X and Y the next date's bands, holding on is worth H = X V Yᵀ. The value is then
     V = H + share (G - H), which is max(G, H) but for the nodes beside the boundary.
     """
-    count, kept = len(x_grids), []
-    value = np.zeros((len(x_grids[-1].nodes), len(y_grids[-1].nodes)))
+    count, kept = len(x.grids), []
+    value = np.zeros((len(x.grids[-1].nodes), len(y.grids[-1].nodes)))
     turned = value
     for n in range(count - 1, -1, -1):
         if n < count - 1:
-            value = _back(x_bands[n + 1], transposed(_back(y_bands[n + 1], turned)))
-        along_x, along_y = _terms(payoffs, first + n, x_grids[n], y_grids[n])
+            value = _times(x.back[n + 1], transposed(_times(y.back[n + 1], turned)))
+        along_x, along_y = _terms(payoffs, first + n, x.grids[n], y.grids[n])
         gain = _gain(payoffs, first + n, along_x, along_y, value)
         shares = exercise_shares(gain)
         for i in range(value.shape[0]):
@@ -168,51 +180,33 @@ def _roll_back(
 
 @subkernel
 def _roll(
-    x: Transitions,
-    y: Transitions,
-    refitted: Transitions,
-    x_grids: list[Grid],
-    y_grids: list[Grid],
-    payoffs: Payoffs,
-    first: int,
-    right: int,
-    out: Exercised,
+    x: Axis, y: Axis, moves: list[Band], payoffs: Payoffs, first: int, right: int, out: Exercised
 ) -> None:
     """One right, whose payoffs begin at `first`: its value backwards, then its exposures forwards.
 
     State prices move on as Q = Xᵀ Q Y, and lose their exercised share on each date. A refit moves
-    Y to Y', which to first order gains Σ (Xᵀ Q (Y' - Y)) V over the nodes and dates.
+    Y to Y', which to first order gains Σ (Xᵀ Q (Y' - Y)) V over the nodes and dates; `moves`
+    are Y' - Y.
     """
-    count = len(x_grids)
-    x_bands, y_bands = _bands(x, first, x_grids), _bands(y, first, y_grids)
-    at_first, kept = _roll_back(x_grids, y_grids, x_bands, y_bands, payoffs, first)
-    x_today, y_today = todays_weights(x, first, x_grids[0]), todays_weights(y, first, y_grids[0])
-    read_off(x_today, y_today, at_first, out.value[right])
-
-    prices, sources = np.ones((1, 1)), np.full(1, y.state)
-    for n in range(count):
-        date, grid, (turned, shares, along_x, along_y) = first + n, y_grids[n], kept[-1 - n]
-        halfway = transposed(_forward(x_bands[n], prices, len(x_grids[n].nodes)))
-        band = y_bands[n]
-        prices = transposed(_forward(band, halfway, len(grid.nodes)))
-        if refitted.transform[SCALE, date] != y.transform[SCALE, date]:
-            moved = Band(band.first, band.counts, np.empty(band.values.shape))
-            fill_band(refitted, date, sources, grid, moved)
-            out.law_change[right] += _change(band, moved, halfway, turned)
-        _take_exercised(prices, shares, along_x, along_y, grid.nodes, payoffs.offsets[date], out)
-        sources = grid.nodes
+    at_first, kept = _roll_back(x, y, payoffs, first)
+    read_off(x.today, y.today, at_first, out.value[right])
+    prices = np.ones((1, 1))
+    for n in range(len(kept)):
+        (turned, shares, along_x, along_y), term = kept[-1 - n], payoffs.offsets[first + n]
+        halfway = transposed(_times(x.forward[n], prices))
+        prices = transposed(_times(y.forward[n], halfway))
+        if len(moves[n].values):
+            out.law_change[right] += _inner(halfway, _times(moves[n], turned))
+        _take_exercised(prices, shares, along_x, along_y, y.grids[n].nodes, term, out)
 
 
 @subkernel
-def _change(band: Band, moved: Band, prices: Floats, value: Floats) -> float:
-    """Σ prices x ((Y' - Y) value), with a row of each for a node of y. `moved` becomes Y' - Y."""
-    for i in range(len(band.values)):
-        for j in range(band.values.shape[1]):
-            moved.values[i, j] -= band.values[i, j]
-    changes, sums = _back(moved, value), np.zeros(prices.shape[1])
-    for i in range(len(prices)):
+def _inner(left: Floats, right: Floats) -> float:
+    """Σ left[i, k] right[i, k], added down the columns first so that it vectorises."""
+    sums = np.zeros(left.shape[1])
+    for i in range(len(left)):
         for k in range(len(sums)):
-            sums[k] += prices[i, k] * changes[i, k]
+            sums[k] += left[i, k] * right[i, k]
     total = 0.0
     for each in sums:
         total += each
@@ -220,44 +214,9 @@ def _change(band: Band, moved: Band, prices: Floats, value: Floats) -> float:
 
 
 @subkernel
-def _bands(factor: Transitions, first: int, grids: list[Grid]) -> list[Band]:
-    """For each date, the matrix from the grid before to its own. The first starts from today."""
-    bands, sources = [], np.full(1, factor.state)
-    for n, grid in enumerate(grids):
-        band = band_for(factor, first + n, sources, grid)
-        fill_band(factor, first + n, sources, grid, band)
-        bands.append(band)
-        sources = grid.nodes
-    return bands
-
-
-@subkernel
-def _back(band: Band, values: Floats) -> Floats:
+def _times(band: Band, values: Floats) -> Floats:
     """The product band x `values`."""
     return band_product(band.first, band.counts, band.values, values)
-
-
-@subkernel
-def _forward(band: Band, prices: Floats, size: int) -> Floats:
-    """The product bandᵀ x `prices`, which has `size` rows.
-
-    The transpose is a band too, as the band's own rows never move back.
-    """
-    first, counts, weights = band
-    starts, lengths = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    low = high = widest = 0
-    for k in range(size):
-        while high < len(first) and first[high] <= k:
-            high += 1
-        while low < high and first[low] + counts[low] <= k:
-            low += 1
-        starts[k], lengths[k], widest = low, high - low, max(widest, high - low)
-    turned = np.empty((size, widest))
-    for k in range(size):
-        for j in range(lengths[k]):
-            i = np.uint64(starts[k] + j)
-            turned[k, j] = weights[i, np.uint64(k - first[i])]
-    return band_product(starts, lengths, turned, prices)
 
 
 @subkernel

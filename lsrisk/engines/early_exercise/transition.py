@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsrisk.arrays import Floats, Ints
+from lsrisk.arrays import Floats
 from lsrisk.compiled import kernel, subkernel
 from lsrisk.engines.early_exercise.narrow_steps import WIDEST_STEP, match_moments, stencils
+from lsrisk.engines.early_exercise.step_weights import Band, fill_densities
 from lsrisk.engines.numerics.end_corrections import NEARLY_ZERO, corrections_at_zero
 from lsrisk.engines.numerics.payoff_terms import fill_term
 from lsrisk.model.chi import (
@@ -20,9 +21,9 @@ from lsrisk.model.chi import (
     DENSITY,
     SLOPE,
     bessel_table,
+    chi_ceiling,
     chi_span,
     likelihood_ratios,
-    tabulated_log_density,
 )
 from lsrisk.model.factor import LEVEL, LOADING, MEMORY, SCALE, Factor
 
@@ -96,8 +97,7 @@ def lay_grid(
     dimension, scale, memory = factor.dimension, factor.transform[SCALE], factor.transform[MEMORY]
     unit = math.sqrt(factor.law_scale[date] / 2)
     tilt = 1 + factor.law_scale[date] * factor.largest_loading[date]
-    _, high, _ = chi_span(dimension, factor.noncentrality[date], _REACH)
-    high *= unit
+    high = unit * chi_ceiling(dimension, factor.noncentrality[date], _REACH)
     low, _, deviation = chi_span(dimension, factor.noncentrality[date] / tilt, _REACH)
     low *= unit / math.sqrt(tilt)
     _, _, of_step = chi_span(dimension, max(2 * low * low / scale[date] - dimension, 0.0), 0.0)
@@ -126,14 +126,6 @@ def lay_grid(
     return Grid(nodes, roots, measure, from_zero, is_narrow)
 
 
-class Band(NamedTuple):
-    """A matrix whose row i holds `counts[i]` of `values[i]`, from column `first[i]` on."""
-
-    first: Ints
-    counts: Ints
-    values: Floats
-
-
 @subkernel
 def band_for(factor: Transitions, date: int, sources: Floats, grid: Grid) -> Band:
     """An empty matrix from the factor's rising `sources` on the date before to the grid.
@@ -151,7 +143,8 @@ def band_for(factor: Transitions, date: int, sources: Floats, grid: Grid) -> Ban
     first, counts = np.empty(len(sources), np.int64), np.empty(len(sources), np.int64)
     lowest = highest = widest = 0
     for i in range(len(sources)):
-        low, high, _ = chi_span(factor.dimension, 2 * memory * sources[i] / scale, _ROW_REACH)
+        law = factor.dimension, 2 * memory * sources[i] / scale, _ROW_REACH
+        low, high = chi_span(*law)[0], chi_ceiling(*law)
         while lowest < size - _FEWEST_COLUMNS and grid.roots[lowest] < unit * low:
             lowest += 1
         while highest < size and (
@@ -173,42 +166,22 @@ def fill_band(factor: Transitions, date: int, sources: Floats, grid: Grid, band:
     """
     level, loading = factor.transform[LEVEL, date], factor.transform[LOADING, date]
     scale, memory = factor.transform[SCALE, date], factor.transform[MEMORY, date]
-    dimension, table, (first, counts, values) = factor.dimension, factor.bessel, band
+    dimension, (first, counts, values) = factor.dimension, band
+    bonds, centres, chis = np.empty(len(sources)), np.empty(len(sources)), np.empty(len(grid.roots))
+    fill_term(loading, False, sources, bonds)
+    for i in range(len(sources)):
+        bonds[i] *= math.exp(-level)
+        centres[i] = math.sqrt(2 * memory / scale * sources[i])
     if grid.is_narrow:
         for i in range(len(sources)):
             nodes = grid.nodes[first[i] : first[i] + counts[i]]
             match_moments(dimension * scale / 2, memory * sources[i], scale, nodes, values[i])
             for j in range(counts[i]):
-                values[i, j] *= math.exp(-level - loading * sources[i])
+                values[i, j] *= bonds[i]
         return
-    chis, logs, measure = np.empty(len(grid.roots)), np.empty(len(grid.roots)), grid.measure
     for j in range(len(chis)):
         chis[j] = math.sqrt(2 / scale) * grid.roots[j]
-        logs[j] = math.log(chis[j])
-    # End to end, so that the exponential meets no padding.
-    below_peak, densities, at = np.empty(values.size), np.empty(values.size), np.uint64(0)
-    for i in range(len(sources)):
-        centre = math.sqrt(2 * memory * sources[i] / scale)
-        log_centre, column, count = math.log(centre), np.uint64(first[i]), np.uint64(counts[i])
-        peak = -np.inf
-        for j in range(count):
-            chi, log_chi = chis[column + j], logs[column + j]
-            log = tabulated_log_density(table, dimension, centre, log_centre, chi, log_chi)
-            below_peak[at + j], peak = log, log if log > peak else peak
-        for j in range(count):
-            below_peak[at + j] = peak - below_peak[at + j]
-        at += count
-    fill_term(1.0, False, below_peak[:at], densities)
-    at = np.uint64(0)
-    for i in range(len(sources)):
-        total, column, count = 0.0, np.uint64(first[i]), np.uint64(counts[i])
-        for j in range(count):
-            densities[at + j] *= measure[column + j]
-            total += densities[at + j]
-        bond = math.exp(-level - loading * sources[i]) / total
-        for j in range(count):
-            values[i, j] = densities[at + j] * bond
-        at += count
+    fill_densities(factor.bessel, dimension, centres, chis, grid.measure, bonds, band)
 
 
 @kernel

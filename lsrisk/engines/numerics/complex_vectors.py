@@ -9,12 +9,14 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from lsrisk.arrays import Floats
+from lsrisk.compiled import subkernel
 
 WIDTH = 8
 Complexes = Any  # only kernels hold one
@@ -220,6 +222,7 @@ _operator((operator.add, operator.iadd), _plus)
 _operator((operator.sub, operator.isub), _minus)
 _operator((operator.mul, operator.imul), _times)
 log, exp, sqrt, reciprocal = map(_function, (_log, _exp, _sqrt, _reciprocal))
+_log_of_parts = _function(lambda z: (_real_log(z[0]), _real_log(z[1])))
 repeated = _function(lambda z: (z[0], z[0].like(0.0)))  # a real number, in every lane
 
 
@@ -266,3 +269,16 @@ def _all_within(_context: Any, _z: Any, _bound: Any) -> Any:
 read = cast(Callable[[Floats, int], Complexes], _read)
 write = cast(Callable[[Floats, int, Complexes], None], _write)
 all_within = cast(Callable[[Complexes, float], bool], _all_within)  # whether each modulus is
+
+
+@subkernel
+def logarithms(values: Floats) -> Floats:
+    """ln |value| of each, sixteen at a time. That of zero is about -709."""
+    rows = -(-len(values) // (2 * WIDTH))
+    logs = np.empty(2 * WIDTH * rows)
+    for i in range(len(values)):
+        logs[i] = abs(values[i])
+    logs[len(values) :] = 1.0
+    for row in range(rows):
+        write(logs, row, _log_of_parts(read(logs, row)))
+    return logs[: len(values)]

@@ -38,9 +38,13 @@ def fill_term(loading: float, times_factor: bool, nodes: Floats, out: Floats) ->
         exponent = max(-loading * nodes[i], _LEAST_EXPONENT)
         doublings = np.floor(exponent * _OVER_LOG_2 + 0.5)
         rest = exponent - doublings * _LOG_2_HIGH - doublings * _LOG_2_LOW
-        series = _TAYLOR[_DEGREE]
-        for power in range(_DEGREE - 1, -1, -1):
-            series = series * rest + _TAYLOR[power]
+        # Four short chains in rest⁴ keep the processor busier than Horner's one long chain.
+        square = rest * rest
+        a, b, c, d = _TAYLOR[-4], _TAYLOR[-3], _TAYLOR[-2], _TAYLOR[-1]
+        for n in range(_DEGREE - 7, 0, -4):
+            a, b = a * (square * square) + _TAYLOR[n], b * (square * square) + _TAYLOR[n + 1]
+            c, d = c * (square * square) + _TAYLOR[n + 2], d * (square * square) + _TAYLOR[n + 3]
+        series = 1 + (rest + square * ((a + rest * b) + square * (c + rest * d)))
         bits = (np.int64(np.int32(doublings)) + _EXPONENT_BIAS) << _MANTISSA_BITS
         out[i] = series * _float_from_bits(bits)  # type: ignore[call-arg]
     if times_factor:

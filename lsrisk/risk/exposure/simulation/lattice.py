@@ -12,8 +12,8 @@ import numpy as np
 
 from lsrisk.arrays import Floats, Ints
 from lsrisk.compiled import inlined, kernel, subkernel
+from lsrisk.engines.early_exercise.step_weights import Band
 from lsrisk.engines.early_exercise.transition import (
-    Band,
     Grid,
     Transitions,
     band_for,
