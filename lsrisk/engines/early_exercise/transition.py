@@ -28,11 +28,11 @@ from lsrisk.model.chi import (
 from lsrisk.model.factor import LEVEL, LOADING, MEMORY, SCALE, Factor
 
 # Standard deviations that are covered, of the law from today and of one step. A Gaussian has 3e-7
-# and 1e-9 beyond them; a step's loss recurs on every date.
-_REACH, _ROW_REACH = 5.0, 6.0
+# and 1e-7 beyond them. A step's row is scaled to its bond, so it loses only 6e-6 of its variance.
+_REACH, _ROW_REACH = 5.0, 5.2
 # The widest spacing, in the same deviations. The first is what the exercise boundary needs. With
 # the second the trapezoidal rule's error on a Gaussian, exp(-2π² / spacing²), is negligible.
-_LAW_SPACING, _STEP_SPACING = 0.33, 0.8
+_LAW_SPACING, _STEP_SPACING = 0.4, 0.8
 _CROWDED_NODES = 6.0  # near zero, where mass piles up and a boundary may lie inside the pile
 _MOST_NODES = 2000  # on one side of a grid; a trade that needs more fails
 _FEWEST_COLUMNS = 5  # so that a row whose law lies off the grid still has mass to scale

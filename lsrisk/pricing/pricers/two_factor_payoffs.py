@@ -21,7 +21,7 @@ from lsrisk.model.two_factor import FittedModel, Model
 from lsrisk.pricing.key_rates import Holdings
 from lsrisk.pricing.pricers.contribution import Contribution, Estimates, Pricing
 
-_REFINEMENT = 2.0
+_REFINEMENT = 2.4
 _COMPLEX_STEP = 1e-30
 _BUMP = 1e-7  # of a bond: it moves a boundary by far less than a node, and far more than rounding
 
