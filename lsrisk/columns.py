@@ -126,6 +126,12 @@ def frame_of(columns: Mapping[str, Any]) -> pd.DataFrame:
     return create_dataframe_from_blocks(blocks, pd.RangeIndex(rows), _names(tuple(columns)).view())
 
 
+def arrays_of(frame: pd.DataFrame) -> dict[str, Any]:
+    """The reverse. pandas's public ways make a series of each column, at ten times the cost."""
+    arrays = frame._iter_column_arrays()  # type: ignore[operator]
+    return dict(zip(frame.columns.tolist(), arrays, strict=True))
+
+
 @lru_cache(maxsize=64)
 def _names(names: tuple[str, ...]) -> "pd.Index[str]":
     return pd.Index(names)

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pandas.api.extensions import ExtensionArray
 
 from lsrisk.arrays import Ints
-from lsrisk.columns import TEXT, frame_of
+from lsrisk.columns import TEXT, arrays_of, frame_of
 
 _OF_A_TRADE = "trade_id", "book", "curve", "currency"
 _WORTH_CODING = 20_000  # rows
@@ -36,8 +36,9 @@ class Labels:
     to be `stored`, long ones hold codes in place of texts, as Parquet does."""
 
     def __init__(self, valuations: pd.DataFrame, stored: bool = False) -> None:
-        self._dates, self._stored = valuations["date"].to_numpy(), stored
-        self._texts = {name: pa.array(valuations[name].array) for name in _OF_A_TRADE}
+        columns = arrays_of(valuations)
+        self._dates, self._stored = np.asarray(columns["date"]), stored
+        self._texts = {name: pa.array(columns[name]) for name in _OF_A_TRADE}
 
     def rows(self, trade: Ints, /, **columns: Any) -> pd.DataFrame:
         """With its trade's labels first, unless it has one of their names itself."""

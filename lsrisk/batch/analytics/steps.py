@@ -12,6 +12,7 @@ import pandas as pd
 from lsrisk.arrays import Floats
 from lsrisk.batch.analytics.context import CalibratedDate, Context, Output, reason_for
 from lsrisk.batch.job.chunks import Chunk
+from lsrisk.columns import arrays_of
 from lsrisk.pricing.key_rates import key_tenors
 from lsrisk.pricing.marks import failed_marks, ladder_columns, marks_of, vega_columns
 from lsrisk.pricing.position import Position
@@ -109,8 +110,11 @@ def labels_of(book: Book, errors: "dict[int, str] | pd.Series[str]") -> pd.DataF
 
 
 def counted(rows: pd.DataFrame, figures: pd.DataFrame | Floats, by: list[str] = BY_BOOK) -> Sums:
-    counts = [np.ones(len(rows)), ~np.asarray(rows["error"].array.isna())]
-    labels = [rows[name].array for name in by]
+    columns = arrays_of(rows)
+    labels, counts = (
+        [columns[name] for name in by],
+        [np.ones(len(rows)), pd.notna(columns["error"])],
+    )
     return Sums.of(labels, np.column_stack([*counts, np.asarray(figures, np.float64)]))
 
 
@@ -151,8 +155,9 @@ class Value(Step):
         if any(spec.settings.estimator == "market" for spec in context.specs.values()):
             output.stage(context, self.calibrated, VEGAS, tables[VEGAS.name], part)
         output.fail_trades(VALUATIONS.name, rows)
-        noted = ~np.asarray(rows["note"].array.isna())
-        sums = counted(rows, np.column_stack([*(rows[it].to_numpy() for it in TOTALLED), noted]))
+        columns = arrays_of(rows)
+        figures = [*(columns[name] for name in TOTALLED), pd.notna(columns["note"])]
+        sums = counted(rows, np.column_stack(figures))
         if marks is None or self.calibrated.fitted is None or context.job.hedge is None:
             return Finished(output, sums, marks)
         risks = [*MEASURES, *ladder_columns(key_tenors(self.calibrated.fitted))]

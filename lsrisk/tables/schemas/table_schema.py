@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from lsrisk.columns import arrays_of
 from lsrisk.errors import InputError, nearest
 from lsrisk.tables.locations import Location, absolute
 from lsrisk.tables.readers.blotter import Blotter, blotter_names
@@ -227,12 +227,12 @@ class TableSchema:
         """The frame in this schema, with the `shared` values in every row. NaN becomes null, as
         does a column that the frame lacks. A column of coded texts stays coded."""
         rows = len(frame)
-        own = dict(frame.items()) if rows else {}
+        own = arrays_of(frame) if rows else {}
         arrays = []
         for name, kind in zip(self.names, self.arrow.types, strict=True):
             if shared and name in shared:
                 arrays.append(_repeated(shared[name], kind, rows))
-            elif name in own and (given := _to_arrow(own[name])).null_count < rows:
+            elif name in own and (given := pa.array(own[name], from_pandas=True)).null_count < rows:
                 is_ready = given.type == kind or given.type == _CODED
                 arrays.append(given if is_ready else given.cast(kind))
             else:
@@ -245,12 +245,6 @@ class TableSchema:
     def arrow(self) -> pa.Schema:
         fields = [(column.name, _ARROW[column.type]) for column in self.columns]
         return pa.schema(fields, {VERSION_KEY: str(self.format_version)})
-
-
-def _to_arrow(column: "pd.Series[Any]") -> Any:
-    """A series takes pyarrow several times as long as the array that it holds."""
-    is_plain = isinstance(column.dtype, np.dtype)
-    return pa.array(column.to_numpy() if is_plain else column.array, from_pandas=True)
 
 
 def _repeated(value: object, kind: Any, rows: int) -> Any:
