@@ -24,7 +24,7 @@ PARTIAL = re.compile(r"\.lsrisk-[0-9a-f]{32}\.partial")
 # Other numbers seldom repeat, so a dictionary would make them slower to write, and larger.
 _REPEATED = {"tenor", "accrual", "discount_factor"}
 _SEARCHED = {"date", "curve", "series", "status"}
-_FEW_ROWS = 1000  # for these, starting zstd takes longer than writing
+_FEW_ROWS = 2000  # for these, starting zstd and the dictionaries takes as long as writing
 
 
 def parquet_bytes(
@@ -41,11 +41,12 @@ def _empty(schema: TableSchema) -> bytes:
 def _encoded(schema: TableSchema, frame: pd.DataFrame, shared: dict[str, Any] | None) -> bytes:
     table, buffer = schema.to_arrow(frame, shared), pa.BufferOutputStream()
     labels = [it.name for it in schema.columns if it.type != "number" or it.name in _REPEATED]
+    is_long = table.num_rows > _FEW_ROWS
     with pq.ParquetWriter(
         buffer,
         table.schema,
-        compression="zstd" if table.num_rows > _FEW_ROWS else "snappy",
-        use_dictionary=labels,
+        compression="zstd" if is_long else "snappy",
+        use_dictionary=labels if is_long else False,
         # Readers skip files and row groups by these. For all columns they cost a fifth of the time.
         write_statistics=[name for name in schema.names if name in _SEARCHED],
         write_page_index=False,  # it holds offsets, which `splice` does not move
