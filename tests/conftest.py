@@ -50,6 +50,7 @@ FIRST = [
 SLOW = (
     "tests/batch/analytics/",
     "tests/batch/cluster/test_faults.py",
+    "tests/batch/cluster/test_workers.py",
     "tests/batch/test_large_book.py",
     "tests/deploy/",
     "tests/risk/exposure/",
@@ -68,6 +69,12 @@ def pytest_configure(config):
         from lsrisk.batch.cluster.launch import prepare_workers
 
         prepare_workers()
+
+
+def pytest_ignore_collect(collection_path, config):
+    """Importing them would only delay the quick tests."""
+    path = collection_path.relative_to(config.rootpath).as_posix() + "/" * collection_path.is_dir()
+    return True if config.option.markexpr == "not slow" and path.startswith(SLOW) else None
 
 
 @pytest.hookimpl(tryfirst=True)

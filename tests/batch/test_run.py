@@ -11,13 +11,14 @@ import pytest
 import lsrisk
 from lsrisk.batch.analytics import curve_tasks as tasks
 from lsrisk.batch.analytics import steps
+from lsrisk.batch.cluster import batches
 from lsrisk.batch.cluster.client import connect
 from lsrisk.batch.job.chunks import Chunk
 from lsrisk.batch.job.inputs import read_inputs
 from lsrisk.batch.job.settings import load_job
 from lsrisk.examples.synthetic import synthetic_curves
 from lsrisk.tables.schemas.catalogue import EVERY_RUN
-from tests.support import CASES, mixed_book
+from tests.support import CASES, assert_same_tables, mixed_book, stored_tables
 
 FIGURES = ["pv", "d_r", "d_v", "d_rr", "d_rv", "d_vv", "vega", "dv01"]
 NO_REPORT = "output.report = false"
@@ -53,12 +54,13 @@ def test_a_minimal_job_values_the_latest_date(job, scheduler, tmp_path):
     assert not (tmp_path / "results/_staging").exists()
 
 
-def test_a_reference_case_runs_from_its_job_file(scheduler, tmp_path):
-    for case in CASES:
-        result = lsrisk.run(case / "job.toml", output=tmp_path, scheduler=scheduler)
-        errors = result.table()["pv"] - pd.read_csv(case / "expected.csv")["pv"]
-        assert result.ok
-        assert (errors.abs() < np.where(result.table()["engine"] == "pde", 10, 0.1)).all()
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+@pytest.mark.sampled(1)
+def test_a_reference_case_runs_from_its_job_file(case, scheduler, tmp_path):
+    result = lsrisk.run(case / "job.toml", output=tmp_path, scheduler=scheduler)
+    errors = result.table()["pv"] - pd.read_csv(case / "expected.csv")["pv"]
+    assert result.ok
+    assert (errors.abs() < np.where(result.table()["engine"] == "pde", 10, 0.1)).all()
 
 
 def test_a_rerun_replaces_its_dates_and_nothing_else(job, scheduler, tmp_path):
@@ -68,7 +70,7 @@ def test_a_rerun_replaces_its_dates_and_nothing_else(job, scheduler, tmp_path):
     own_file = tmp_path / "results/valuations/_notes.txt"
     own_file.write_text("mine")
     mixed_book(5).to_csv(tmp_path / "trades.csv", index=False)
-    lsrisk.run(job(), date="2025-06-27", scheduler=scheduler)
+    lsrisk.run(job(NO_REPORT), date="2025-06-27", scheduler=scheduler)
     assert pd.read_parquet(tmp_path / "results/valuations").groupby("date").size().tolist() == [
         40,
         5,
@@ -186,3 +188,17 @@ def test_ten_thousand_trades_on_the_real_treasury_curve(treasury_store, schedule
     assert np.isfinite(table[FIGURES]).all(axis=None)
     assert result.calibration["status"].tolist() == ["ok"] * 3
     assert result.calibration["curve_error"].max() < 1e-10
+
+
+@pytest.mark.slow
+def test_dates_that_share_tasks_and_a_book_give_what_they_do_apart(job, scheduler, monkeypatch):
+    """A worker keeps a book of one chunk from date to date, so nothing may change it."""
+    whole = job("[pnl]", NO_REPORT)
+    together = lsrisk.run(whole, from_date="2025-05-27", scheduler=scheduler)
+    assert together.ok
+    assert len(together.dates) > 2 * batches.MOST_CALLS
+    expected = stored_tables(together.output)
+    monkeypatch.setattr(batches, "MOST_CALLS", 1)
+    split = job("[pnl]\n[valuation]\nchunk_size = 15", NO_REPORT)
+    apart = lsrisk.run(split, from_date="2025-05-27", scheduler=scheduler, force=True)
+    assert_same_tables(stored_tables(apart.output), expected)

@@ -89,6 +89,7 @@ def test_real_dates_are_believable(treasury_store, date):
     assert ((seen.min(axis=1) / 1.5 < vols) & (vols < seen.max(axis=1) * 1.5)).all()
 
 
+@pytest.mark.slow
 def test_a_model_far_from_the_realised_volatilities_is_doubted():
     history = gaussian_history(0.08, np.array([10, 60, 90, 120, 130, 140, 140]) / 1e4)
     row = lsrisk.calibrate(history, estimator="cross_section", fit="shift").row()

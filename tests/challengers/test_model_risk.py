@@ -76,6 +76,7 @@ def test_one_swaption_is_matched_and_swaps_have_no_spread(fit):
         np.testing.assert_allclose(swaption["pv"], swaption["main_pv"], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_trades_figures_do_not_depend_on_its_company(matched):
     special = real_terms().drop(index=7)
     book = joined(mixed_book(20), special, special.assign(start="13M"))

@@ -56,6 +56,7 @@ def test_pnl_stress_var_and_hedges_see_the_quoted_curves(run):
     assert set(result.table("hedges")["instrument"]) == swaps
 
 
+@pytest.mark.slow
 def test_a_bad_quote_fails_its_date_and_mending_it_computes_that_date_alone(run, tmp_path):
     rows = euros()
     bad = (rows["date"] == LAST) & (rows["curve"] == "EURIBOR_6M") & (rows["tenor"] == "7Y")
@@ -71,6 +72,7 @@ def test_a_bad_quote_fails_its_date_and_mending_it_computes_that_date_alone(run,
     assert "looks like a futures price" in result.calibration["message"].item()
 
 
+@pytest.mark.slow
 def test_a_slip_in_a_past_quote_is_named_and_mended(run):
     rows = euros()
     clean = run(rows).calibration["v"].item()
@@ -85,6 +87,7 @@ def test_a_slip_in_a_past_quote_is_named_and_mended(run):
     assert result.calibration["v"].item() == pytest.approx(clean, rel=0.02)
 
 
+@pytest.mark.slow
 def test_one_day_of_quotes_borrows_another_curves_history(run):
     today = synthetic_swap_quotes(5).query("curve == 'SOFR' and date == @LAST")
     history = synthetic_curves(days=300)

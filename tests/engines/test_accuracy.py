@@ -130,6 +130,7 @@ def test_a_shifted_swaption_matches_small_step_risk_neutral_simulation():
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.sampled(2)
 def test_a_trade_does_not_depend_on_its_batch(engine):
     calibration, book = calibrate_fixed(PAPER_1993, "exact"), mixed_book(30).assign(end="2Y")
     book.loc[::3, "start"] = "1Y"

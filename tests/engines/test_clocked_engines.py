@@ -70,7 +70,7 @@ def test_regression_agrees_on_a_bermudan():
     assert_agree(values(book, model, engine="mc", paths=2048), values(book, model), "mc")
 
 
-@pytest.mark.parametrize(("seed", "points"), [(0, 200_000), (2, 400_000)])
+@pytest.mark.parametrize(("seed", "points"), [(0, 200_000), (2, 300_000)])
 def test_steps_too_narrow_to_resolve_give_the_same_value_or_fail(seed, points, monkeypatch):
     model = clocked_model(seed)
     stopping = np.array([1.0, 5, 10, 10, 10, *[0.02] * 8])

@@ -8,6 +8,7 @@ USES = ["marks", "overnight", "hedge", "backtest", "exposure"]
 
 
 @pytest.mark.parametrize("use", USES)
+@pytest.mark.sampled(2)
 def test_each_job_is_sound_as_it_is_written(tmp_path, use):
     job, *_ = lsrisk.init(tmp_path / "new", use=use)
     checked = lsrisk.check(job)

@@ -94,6 +94,7 @@ def test_state_sensitivities_match_bumps(model, start):
 
 
 @pytest.mark.parametrize("fit", ["smooth", "exact", "constant", "shift", "forward", "none"])
+@pytest.mark.sampled(3)
 def test_vega_matches_calibrating_again(fit):
     base = calibrate_fixed(PAPER_1993, fit)
     book, step = struck(every_type("400D"), base), 1e-6

@@ -93,10 +93,17 @@ class Digital(NamedTuple):
 
 
 @pytest.fixture(scope="module")
-def digital():
+def digitals():
+    """The error depends on where the jump falls among the nodes, so there are several."""
+    return [digital(strike) for strike in (0.05, 0.055, 0.06, 0.065, 0.07)]
+
+
+def digital(strike):
     """Its figures by the exact engine, and on the grid."""
     fitted = calibrate_fixed(PAPER_1993, "smooth").fitted
-    book = trades({}, type="digital_cap", start="730D", end="365D", frequency="365D", strike=0.06)
+    book = trades(
+        {"strike": strike}, type="digital_cap", start="730D", end="365D", frequency="365D"
+    )
     day = Day(
         np.datetime64(TODAY),
         fitted,
@@ -104,7 +111,8 @@ def digital():
         ValuationSettings().engines_for(date.fromisoformat(TODAY)),
     )
     position = Position(read_trades(book)[0], day)
-    bonds = Bonds(np.array([0, 2, 3]), np.array([2.0, 3, 3]), np.array([1, -1.06, 1]), np.zeros(3))
+    amounts = np.array([1, -1 - strike, 1])
+    bonds = Bonds(np.array([0, 2, 3]), np.array([2.0, 3, 3]), amounts, np.zeros(3))
     parts = bonds.as_claims(np.zeros(2, np.int64), np.ones(2), np.full(2, 2.0), True)
     claims = TwoFactorClaims((TwoFactorClaim(parts, Digital()),))
     return [
@@ -113,16 +121,16 @@ def digital():
     ]
 
 
-def test_the_grid_values_a_payoff_that_jumps_as_the_exact_engine_does(digital):
-    exact, on_grid = digital
-    # The grid promises what the PDE does: 1e-5 of notional, or 0.05% if that is larger.
-    assert on_grid["pv"] == pytest.approx(exact["pv"], abs=1e-5, rel=5e-4)
-    for figure in ("d_r", "d_v"):
-        assert on_grid[figure] == pytest.approx(exact[figure], rel=1e-2), figure
+def test_the_grid_values_a_payoff_that_jumps_as_the_exact_engine_does(digitals):
+    for exact, on_grid in digitals:
+        # The grid promises what the PDE does: 1e-5 of notional, or 0.05% if that is larger.
+        assert on_grid["pv"] == pytest.approx(exact["pv"], abs=1e-5, rel=5e-4)
+        for figure in ("d_r", "d_v"):
+            assert on_grid[figure] == pytest.approx(exact[figure], rel=1e-2), figure
 
 
-@pytest.mark.xfail(strict=True, reason="1% to 2% out; no instrument puts a jump on the grid yet")
-@pytest.mark.parametrize("figure", ["vega", "dv01"])
-def test_the_risk_that_moves_a_jump_across_the_grid_is_the_exact_engines(digital, figure):
-    exact, on_grid = digital
-    assert on_grid[figure] == pytest.approx(exact[figure], rel=1e-2)
+@pytest.mark.xfail(strict=True, reason="over 1% out; no instrument puts a jump on the grid yet")
+def test_the_risk_that_moves_a_jump_across_the_grid_is_the_exact_engines(digitals):
+    for exact, on_grid in digitals:
+        for figure in ("vega", "dv01"):
+            assert on_grid[figure] == pytest.approx(exact[figure], rel=1e-2), figure

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -234,10 +235,9 @@ def with_one_spelling(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     Case and spacing give way to the first spelling. Other punctuation may be meant, and is refused.
     """
     rows = rows.reset_index(drop=True)
-    seen: dict[str, int] = {}
+    seen: dict[str, Any] = {}
     spellings = {}
-    for row in rows.drop_duplicates(column).index:
-        name = rows[column][row]
+    for row, name in rows[column].drop_duplicates().items():
         first = seen.setdefault(name_key(name), row)
         spellings[name] = rows[column][first]
         if cells.word_key(name) != cells.word_key(spellings[name]):
@@ -245,6 +245,8 @@ def with_one_spelling(rows: pd.DataFrame, column: str) -> pd.DataFrame:
                 f"{place(rows, row)}: {column} '{name}' differs only in case or punctuation "
                 f"from '{spellings[name]}' in {place(rows, first)}; use one spelling"
             )
+    if len(seen) == len(spellings):
+        return rows
     return rows.assign(**{column: rows[column].map(spellings)})
 
 
@@ -256,7 +258,10 @@ def dated_rows(table: RawTable, column: str, meaning: Callable[[object], object]
 
 def distinct_rows(rows: pd.DataFrame, keys: list[str], values: list[str]) -> pd.DataFrame:
     """Sorted, with exact repeats dropped. Two different values for one key are an error."""
-    rows = rows.drop_duplicates(keys + values).sort_values(keys, kind="stable", ignore_index=True)
+    rows = rows.sort_values(keys, kind="stable", ignore_index=True)
+    if not rows.duplicated(keys).any():
+        return rows
+    rows = rows.drop_duplicates(keys + values, ignore_index=True)
     problems = [
         f"{place(rows, row)}, column {rows.loc[row, values].first_valid_index()}: "
         f"{rows[keys[0]][row]} already has a different value on "
@@ -271,6 +276,8 @@ def distinct_rows(rows: pd.DataFrame, keys: list[str], values: list[str]) -> pd.
 def with_discount_factors(rows: pd.DataFrame) -> pd.DataFrame:
     """Fill in each pillar's discount factor from its zero rate, or by bootstrapping par yields."""
     factors = rows["discount_factor"].fillna(np.exp(-rows["zero_rate"] * rows["tenor"]))
+    if not factors.hasnans:
+        return rows.assign(discount_factor=factors)
     open_ = factors.isna().groupby([rows["curve"], rows["date"]]).transform("any")
     par = rows[open_]
     if (mixed := par.index[par["par_yield"].isna()]).size:

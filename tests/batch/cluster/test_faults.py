@@ -250,3 +250,19 @@ def test_a_run_killed_with_its_cluster_resumes(job, standing_cluster, recovers, 
     time.sleep(moment.uniform(0, 0.2))
     own.kill()
     recovers()
+
+
+def test_the_dates_that_share_a_task_with_a_crash_are_unharmed(job, cluster, undisturbed):
+    book = pd.read_csv(job.with_name("trades.csv"))[:2]
+    book.loc[1, ["trade_id", "trade_date"]] = "CRASH", "2025-06-30"
+    book.to_csv(job.with_name("trades.csv"), index=False)
+    job.write_text(JOB.replace("[pnl]", ""))
+    status, text = run(job, "--scheduler", cluster[0], "--wait", PATIENCE)
+    assert status == 1
+    assert "CRASH: it killed the worker" in text
+    ours, expected = (
+        rows.query("trade_id == 'T000000'")["pv"].tolist()
+        for rows in (lsrisk.read_results(job.with_name("results")), undisturbed[1]["valuations"])
+    )
+    assert ours == expected
+    assert summary(job)["failed"] == 1

@@ -100,6 +100,7 @@ def test_resuming_compares_the_checks_and_the_quotes_that_they_read(job, tmp_pat
     assert fingerprint(short) != before
 
 
+@pytest.mark.slow
 def test_a_run_lists_suspect_quotes_even_for_a_date_that_they_fail(
     job, tmp_path, scheduler, capsys
 ):

@@ -37,6 +37,7 @@ QUOTES = {
 
 
 @pytest.mark.parametrize("name", QUOTES)
+@pytest.mark.sampled(3)
 def test_every_quote_is_repriced(name):
     quotes = QUOTES[name]()
     calibration = marked(quotes)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import QuantLib as ql  # noqa: N813
 from hypothesis import given, settings
@@ -52,10 +53,8 @@ def test_more_chances_on_a_bond_are_worth_more(model, side):
     assert european - 1e-7 <= bermudan <= american + 1e-7
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (3, 4, 5))]
-)
-@pytest.mark.sampled(1)
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_regression_monte_carlo_agrees_with_the_pde(seed):
     book = trades(
         {"side": "payer", "end": "6Y"},
@@ -126,7 +125,7 @@ def test_a_nearly_gaussian_bermudan_matches_quantlibs_hull_white():
 
 
 @pytest.mark.parametrize("kind", ["callable_bond", "puttable_bond"])
-@pytest.mark.sampled(1)
+@pytest.mark.slow
 def test_a_nearly_gaussian_redeemable_bond_matches_quantlibs_tree(kind):
     terms = {"strike": None, "coupon": 0.042, "first_exercise": "2Y", "exercise_price": 101}
     book = trades({"type": kind, "price_steps": "5Y:100"}, **terms, start="2023-09-14", end="8Y")
@@ -229,3 +228,22 @@ def test_one_day_between_exercise_dates_is_seen():
     steps = np.diff(values(book, MODEL)["pv"])
     assert (steps < 0).all()
     assert steps[0] == pytest.approx(steps[1], rel=0.05)
+
+
+def test_rights_that_share_their_matrices_are_worth_what_they_are_alone():
+    """The last two have the others' first date, and other dates or another end after it."""
+    book = trades(
+        {"side": "payer"},
+        {"side": "receiver", "strike": "ATM-40bp"},
+        {"side": "payer", "final_notional": 0.3},
+        {"side": "payer", "end": "5Y"},
+        {"side": "payer", "frequency": "6M"},
+        type="swaption",
+        exercise="bermudan",
+        start="1Y",
+        end="4Y",
+    )
+    calibration = calibrate_fixed(PAPER_1993, "smooth")
+    alone = pd.concat([values(book[i : i + 1], calibration) for i in book.index], ignore_index=True)
+    assert set(alone["status"]) == {"ok"}
+    pd.testing.assert_frame_equal(values(book, calibration), alone, check_exact=True)

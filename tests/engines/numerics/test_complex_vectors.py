@@ -1,7 +1,16 @@
 import numba
 import numpy as np
 
-from lsrisk.engines.numerics.complex_vectors import WIDTH, exp, log, read, reciprocal, sqrt, write
+from lsrisk.engines.numerics.complex_vectors import (
+    WIDTH,
+    exp,
+    log,
+    logarithms,
+    read,
+    reciprocal,
+    sqrt,
+    write,
+)
 
 
 @numba.njit
@@ -21,3 +30,10 @@ def test_the_series_give_what_numpy_does_in_every_quadrant():
     np.testing.assert_allclose(results[:, 0], np.log(z), rtol=1e-15, atol=1e-15)
     expected = np.stack([np.exp(z), np.sqrt(z), (2 - z) * z / (z + 300)], axis=1)
     np.testing.assert_allclose(results[:, 1:], expected, rtol=3e-15)
+
+
+def test_many_logarithms_are_numpys():
+    values = np.random.default_rng(0).normal(size=1001) * 10.0 ** np.linspace(-300, 300, 1001)
+    values[:3] = -1.0, 1 + 1e-12, 0.99
+    logs = numba.njit(lambda given: logarithms(given))(values)
+    np.testing.assert_allclose(logs, np.log(np.abs(values)), rtol=5e-16)

@@ -40,6 +40,7 @@ def test_the_pde_sees_one_day_of_expiry():
     np.testing.assert_allclose(pde, exact, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_an_engine_that_cannot_resolve_a_model_fails_the_trade():
     model = Model.from_parameters(Parameters(0.01, 1e-9, 0.5, 0.3, 1e6, -0.3, 0.03, 2e-4))
     book = trades({"type": "swaption", "side": "payer", "start": "15Y", "end": "5Y", "strike": 0.9})
