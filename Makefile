@@ -16,12 +16,12 @@ $(READY): pyproject.toml constraints.txt
 demo: $(READY)
 	$(BIN)/lsrisk demo jobs
 
-# The files go to two processes in the order that tests/conftest.py gives them.
-PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+# The files go to two processes in the order that tests/conftest.py gives them. Many tests start a
+# process, which would compile the package again if none could write bytecode.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-# Many tests start a process, which would compile the package again if it may not write bytecode.
 test: $(READY)
-	$(BIN)/python -m compileall -q lsrisk
+	$(BIN)/python -m compileall -q -j 2 lsrisk
 	$(PYTEST) -m "not slow" --hypothesis-profile quick
 
 test-slow: $(READY)

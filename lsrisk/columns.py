@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pandas.api.extensions import ExtensionArray
 from pandas.api.internals import create_dataframe_from_blocks
 
 from lsrisk.arrays import Bools, Ints
@@ -34,7 +33,8 @@ class Coded(Generic[Value]):
         return cls(np.array(codes, np.int32), tuple(known))
 
     @classmethod
-    def of_column(cls, column: NDArray[Any] | ExtensionArray) -> "Coded[Any]":
+    def of_column(cls, column: Any) -> "Coded[Any]":
+        """Of NumPy's array or pandas's."""
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
         return Coded(codes.astype(np.int32), tuple(distinct.tolist()))
 

@@ -45,14 +45,17 @@ FIRST = [
     "tests/trades/",
 ]
 
-# These start clusters, compile kernels of their own or run studies, so all their tests are slow.
-# So are those on the publishers' real files.
+# These start clusters, compile kernels of their own, simulate or run studies, so all
+# their tests are slow. So are those on the publishers' real files.
 SLOW = (
     "tests/batch/analytics/",
     "tests/batch/cluster/test_faults.py",
     "tests/batch/cluster/test_workers.py",
     "tests/batch/test_large_book.py",
     "tests/deploy/",
+    "tests/engines/montecarlo/test_second_opinions.py",
+    "tests/reports/test_density_report.py",
+    "tests/reports/test_marked_page.py",
     "tests/risk/exposure/",
     "tests/validation/",
 )

@@ -5,11 +5,10 @@ That keeps everything from 1e-17 to 1e28, for up to 33 million trades.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
 from lsrisk.arrays import Floats, Ints, run_offsets
 
@@ -25,8 +24,8 @@ class Sums(NamedTuple):
     limbs: Ints
 
     @classmethod
-    def of(cls, labels: Sequence[ExtensionArray], figures: Floats) -> "Sums":
-        """By the distinct rows of the `labels`, which are columns. NaN counts as nothing."""
+    def of(cls, labels: Sequence[Any], figures: Floats) -> "Sums":
+        """By the distinct rows of the `labels`, which are arrays of texts. NaN counts as nothing."""
         group = np.zeros(len(figures), np.int64)
         for column in labels:
             codes, values = pd.factorize(column, sort=True)

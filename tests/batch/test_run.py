@@ -70,7 +70,7 @@ def test_a_rerun_replaces_its_dates_and_nothing_else(job, scheduler, tmp_path):
     own_file = tmp_path / "results/valuations/_notes.txt"
     own_file.write_text("mine")
     mixed_book(5).to_csv(tmp_path / "trades.csv", index=False)
-    lsrisk.run(job(NO_REPORT), date="2025-06-27", scheduler=scheduler)
+    lsrisk.run(job(before=NO_REPORT), date="2025-06-27", scheduler=scheduler)
     assert pd.read_parquet(tmp_path / "results/valuations").groupby("date").size().tolist() == [
         40,
         5,

@@ -32,7 +32,6 @@ def page(result):
     return Page(Path(result.report).read_text("utf-8"))
 
 
-@pytest.mark.slow
 def test_vega_and_gamma_are_the_same_wherever_they_stand(result, page):
     dollars = result.table()[["market_vega", "gamma"]].sum().to_numpy()
     for title, rate in (("By book (USD)", 1), ("By book (EUR)", EURUSD)):

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -235,9 +234,10 @@ def with_one_spelling(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     Case and spacing give way to the first spelling. Other punctuation may be meant, and is refused.
     """
     rows = rows.reset_index(drop=True)
-    seen: dict[str, Any] = {}
+    seen: dict[str, int] = {}
     spellings = {}
-    for row, name in rows[column].drop_duplicates().items():
+    names = rows[column].drop_duplicates()
+    for row, name in zip(names.index, names, strict=True):
         first = seen.setdefault(name_key(name), row)
         spellings[name] = rows[column][first]
         if cells.word_key(name) != cells.word_key(spellings[name]):

@@ -265,4 +265,4 @@ def test_the_dates_that_share_a_task_with_a_crash_are_unharmed(job, cluster, und
         for rows in (lsrisk.read_results(job.with_name("results")), undisturbed[1]["valuations"])
     )
     assert ours == expected
-    assert summary(job)["failed"] == 1
+    assert lsrisk.read_results(job.with_name("results"))["pv"].isna().sum() == 1
