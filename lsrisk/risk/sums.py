@@ -25,7 +25,7 @@ class Sums(NamedTuple):
 
     @classmethod
     def of(cls, labels: Sequence[Any], figures: Floats) -> "Sums":
-        """By the distinct rows of the `labels`, which are arrays of texts. NaN counts as nothing."""
+        """By the distinct rows of the `labels`, each an array of texts. NaN counts as nothing."""
         group = np.zeros(len(figures), np.int64)
         for column in labels:
             codes, values = pd.factorize(column, sort=True)

@@ -111,10 +111,8 @@ def labels_of(book: Book, errors: "dict[int, str] | pd.Series[str]") -> pd.DataF
 
 def counted(rows: pd.DataFrame, figures: pd.DataFrame | Floats, by: list[str] = BY_BOOK) -> Sums:
     columns = arrays_of(rows)
-    labels, counts = (
-        [columns[name] for name in by],
-        [np.ones(len(rows)), pd.notna(columns["error"])],
-    )
+    labels = [columns[name] for name in by]
+    counts = np.ones(len(rows)), pd.notna(columns["error"])
     return Sums.of(labels, np.column_stack([*counts, np.asarray(figures, np.float64)]))
 
 

@@ -1,5 +1,5 @@
-"""Lets the calls of many threads share tasks. Dask spends as long on a task as a tenth of a small
-book's date takes."""
+"""Lets the calls of many threads share tasks. With a task for each call, Dask's own work would
+be a tenth of a small book's date."""
 
 import heapq
 import itertools
@@ -61,8 +61,11 @@ class Batches:
             if answer.done():
                 return []
             self._sent += 1
-            size = min(math.ceil(len(self._waiting) / self.threads), MOST_CALLS)
+            size = min(math.ceil(len(self._waiting) / self._room()), MOST_CALLS)
             return [heapq.heappop(self._waiting) for _ in range(size)]
 
     def _can_send(self) -> bool:
-        return bool(self._waiting) and self._sent < _TASKS_A_THREAD * self.threads
+        return bool(self._waiting) and self._sent < self._room()
+
+    def _room(self) -> int:
+        return _TASKS_A_THREAD * self.threads

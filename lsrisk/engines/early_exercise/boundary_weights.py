@@ -64,11 +64,8 @@ def exercise_shares(gain: Floats) -> Floats:
 def _crossings(gain: Floats, columns: int) -> NDArray[np.uint8]:
     """A byte for each node of the flat grid, which says towards which of the next nodes the gain
     changes sign. Few are set, so the bytes are filled out to be searched eight at a time."""
-    flags, one, row = (
-        np.zeros(len(gain) + -len(gain) % 8, np.uint8),
-        np.uint64(1),
-        np.uint64(columns),
-    )
+    flags = np.zeros(len(gain) + -len(gain) % 8, np.uint8)
+    one, row = np.uint64(1), np.uint64(columns)
     for at in range(np.uint64(len(gain) - 1)):
         flags[at] = _ALONG_Y * ((gain[at] > 0) != (gain[at + one] > 0))
     for at in range(np.uint64(len(gain) - columns)):

@@ -6,7 +6,7 @@ import pytest
 
 from lsrisk.batch.cluster.batches import MOST_CALLS, Batches
 
-CALLS = 2 + MOST_CALLS + 3
+CALLS = 20
 
 
 def answered(reply):
@@ -31,19 +31,21 @@ def answered(reply):
 
 def test_calls_go_at_once_while_there_is_room_and_then_the_most_urgent_go_together():
     sent, futures = answered(lambda calls: [2 * call for call in calls])
-    urgent = list(range(CALLS - 1, 4, -1))
-    assert sorted(sent) == [([0], 0), ([1], 1), ([4, 3, 2], 4), (urgent, CALLS - 1)]
+    batches = [calls for calls, _ in sorted(sent)]
+    assert batches[:-1] == [[0], [1], [2], [3], [6, 5, 4], [11, 10, 9, 8, 7]]
+    assert batches[-1] == list(range(CALLS - 1, CALLS - 1 - MOST_CALLS, -1))
+    assert all(priority == max(calls) for calls, priority in sent)
     assert [future.result() for future in futures] == [bytes([n, n]) for n in range(CALLS)]
 
 
 def test_an_error_reaches_the_calls_of_its_batch_and_no_others():
     def reply(calls):
-        if bytes([3]) in calls:
+        if bytes([5]) in calls:
             raise OSError("lost")
         return calls
 
     for n, future in enumerate(answered(reply)[1]):
-        if n in (2, 3, 4):
+        if n in (4, 5, 6):
             with pytest.raises(OSError, match="lost"):
                 future.result()
         else:
