@@ -49,6 +49,7 @@ def dispatch(
     outputs: dict[datetime.date, dict[CurveDate, Output]] = {}
     versions: dict[datetime.date, set[Versions]] = {}
     started: dict[datetime.date, float] = {}
+    published: list[datetime.date] = []
 
     def take(curve_date: CurveDate) -> int:
         date, (own, record) = curve_date.date, work[curve_date.date]
@@ -66,14 +67,17 @@ def dispatch(
             files = graph.assemble(date, whole.files)
             record = record | manifest_versions(versions.pop(date)) | _outcome(whole, began)
             publisher.publish(date, files, record)
+            published.append(date)
             log.info("%s is published", date, extra={"event": "published", "date": str(date)})
         return sum(chunk.trades for chunk in chunks if chunk.curve == curve_date.curve)
 
     curves = len(curve_dates) // len(work)
     largest = max(chunk.trades for chunk in chunks)
-    sharing = min(math.ceil(_TRADES_A_TASK / max(largest, 1)), MOST_CALLS)
+    most_sharing = min(math.ceil(_TRADES_A_TASK / max(largest, 1)), MOST_CALLS)
 
     def at_once(threads: int) -> int:
+        # It grows as dates are published, so a run that breaks off early has some to keep.
+        sharing = min(1 + len(published) // _AHEAD, most_sharing)
         wanted = math.ceil(_AHEAD * sharing * max(threads, 1) * curves / len(chunks)) + curves
         return min(wanted, _MOST_THREADS)
 
