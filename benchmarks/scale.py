@@ -13,6 +13,7 @@ from benchmarks.books import DATE, MIX, Run, book, command, write_job
 from lsrisk.examples.synthetic import synthetic_curves
 
 _ENDS = (2, 5, 7, 10, 20)
+_DATES = 250
 _ONE_TRADE = {
     "Swap": {"type": "swap", "side": "payer"},
     "European swaption": {"type": "swaption", "side": "payer"},
@@ -48,7 +49,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         few = write_job(Path(scratch, "few"), book(100, MIX, _ENDS))
         cold = os.environ | {"NUMBA_CACHE_DIR": f"{scratch}/kernels"}
-        report("100 trades, compiling", command("run", few, environment=cold))
+        report("100 trades, compiling on all cores", command("run", few, environment=cold))
         command("run", few, "--force")
         for title, words in (
             ("100 trades", ("run", few, "--force")),
@@ -56,18 +57,10 @@ def main() -> None:
         ):
             report(title, statistics.median_low(command(*words) for _ in range(5)))
 
-        report(
-            "100,000 trades, one worker",
-            run(write_job(Path(scratch, "many"), book(10**5, MIX, _ENDS)), 1),
-        )
         dates = synthetic_curves(DATE, days=500)["date"].unique()
-        for title, count, workers in (
-            ("one worker", 50, 1),
-            ("one worker", 500, 1),
-            ("two workers", 500, 2),
-        ):
-            first = dates[-count].date()
-            report(f"{count} dates of 100 trades, {title}", run(few, workers, "--from", first))
+        for title, workers in (("one worker", 1), ("two workers", 2)):
+            first = dates[-_DATES].date()
+            report(f"{_DATES} dates of 100 trades, {title}", run(few, workers, "--from", first))
     print("\n| `lsrisk.value` on one | Time |\n|---|---|")
     for title, terms in _ONE_TRADE.items():
         print(f"| {title} | {1e3 * one_trade(terms):.1f} ms |")

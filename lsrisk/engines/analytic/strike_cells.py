@@ -113,20 +113,22 @@ def puts_by_cell(windows: Windows, weighting: Weighting, offsets: Ints, least: F
 
 @inlined
 def _evaluate(series: Floats, slot: int, t: float, half: float, out: Floats, option: int) -> None:
-    """Σ_n `series[slot, n]` t^n and its derivative in t `half`, by Horner's rule."""
-    place, per_unit = splat(t), splat(1 / half)
-    low = high = low_slope = high_slope = zero = splat(0.0)
-    for power in range(_POWERS - 1, -1, -1):
-        at = (slot * _POWERS + power) * _COLUMNS
-        low_slope = multiply_add(low_slope, place, low)
-        high_slope = multiply_add(high_slope, place, high)
-        low = multiply_add(low, place, load(series, at))
-        high = multiply_add(high, place, load(series, at + LANES))
-    at = 2 * _COLUMNS * option
-    store(out, at, low)
-    store(out, at + LANES, high)
-    store(out, at + SLOPES, multiply_add(low_slope, per_unit, zero))
-    store(out, at + SLOPES + LANES, multiply_add(high_slope, per_unit, zero))
+    """Σ_n `series[slot, n]` t^n = E(t²) + t O(t²), and its derivative in t `half`, which is
+    (2t E' + O + 2t² O') / half. Horner's rule on the even and odd powers apart waits half as long
+    for its own results."""
+    square, per_unit, zero = splat(t * t), splat(1 / half), splat(0.0)
+    for lane in range(0, _COLUMNS, LANES):
+        even = odd = even_slope = odd_slope = zero
+        for power in range(_POWERS - 2, -1, -2):
+            at = (slot * _POWERS + power) * _COLUMNS + lane
+            even_slope = multiply_add(even_slope, square, even)
+            odd_slope = multiply_add(odd_slope, square, odd)
+            even = multiply_add(even, square, load(series, at))
+            odd = multiply_add(odd, square, load(series, at + _COLUMNS))
+        slope = multiply_add(splat(2 * t), multiply_add(splat(t), odd_slope, even_slope), odd)
+        at = 2 * _COLUMNS * option + lane
+        store(out, at, multiply_add(splat(t), odd, even))
+        store(out, at + SLOPES, multiply_add(slope, per_unit, zero))
 
 
 @subkernel

@@ -21,7 +21,7 @@ from lsrisk.pricing.pricers.european_sums import Discounts, RefitMoves, ShiftExp
 from lsrisk.pricing.pricers.leg_values import LegSlots
 from lsrisk.pricing.pricers.totals import MISSED, SIZE
 
-_BLOCK = 100_000  # terms laid out at a time; few enough to stay in the processor's cache
+_BLOCK = 200_000  # terms laid out at a time; more leave the cache, and fewer repeat the set-up
 
 
 def claim_values(engine: Engine, model: Model, claims: Claims, trades: int) -> Floats:
