@@ -1,5 +1,6 @@
 """Each engine's worst errors on the reference cases and on random models: `make accuracy`."""
 
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -139,17 +140,17 @@ def compounded() -> None:
         print(f"| {period} | {abs(ours - simulated)[worst]:.0e} | {error[worst]:.0e} |")
 
 
+def reference_errors(case: Path, engine: str) -> pd.DataFrame:
+    """The analytic engine has no early exercise, so those trades do not count against it."""
+    book, expected = (pd.read_csv(case / name) for name in ("trades.csv", "expected.csv"))
+    rows = errors(values(case / "trades.csv", calibrate_case(case), engine=engine), expected, 1e6)
+    return rows[book["exercise"] != "bermudan"] if engine == "analytic" else rows
+
+
 def main() -> None:
     print("| Trades | Engine | pv | d_r, d_v, dv01 | std_error | Outside the promise |")
     for engine in ("analytic", "pde", "mc"):
-        tables = [
-            errors(
-                values(case / "trades.csv", calibrate_case(case), engine=engine),
-                pd.read_csv(case / "expected.csv"),
-                1e6,
-            )
-            for case in CASES
-        ]
+        tables = [reference_errors(case, engine) for case in CASES]
         report("Reference cases", engine, tables)
     # Seeds that the tests do not use.
     work = [

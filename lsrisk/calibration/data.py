@@ -217,10 +217,10 @@ class CalibrationData:
         self.require_history(dates)
         return CurveMoves.of(self.curves, chosen, self.spacing(dates))
 
-    def garch(self, history: RateHistory) -> GarchFit:
+    def garch(self, history: RateHistory, spacing: Spacing | None = None) -> GarchFit:
         """The job's GARCH, or else the other, or else an exponentially weighted variance."""
         self.require_history(history.dates)
-        spacing = self.spacing(history.dates, isinstance(history, _SeriesSample))
+        spacing = spacing or self.spacing(history.dates, isinstance(history, _SeriesSample))
         skipped = np.diff(history.rates) - spacing.regular(np.diff(history.rates))
         joined = history.rates + np.append(np.cumsum(skipped[::-1])[::-1], 0.0)
         wanted, self.garch_dates = self.settings.garch, history.dates

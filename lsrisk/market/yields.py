@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy  # which imports its parts on first use
 
 from lsrisk.arrays import Floats, Ints, offsets_of, owners, sum_by
 from lsrisk.model.curve import Discounting, locate
@@ -77,7 +77,9 @@ def bootstrap_on_spline(tenors: Floats, par_yields: Floats, start: Floats) -> Fl
         flows[pillar, first:end] = par_yields[pillar] * np.diff(schedule, prepend=0.0)
         flows[pillar, end - 1] += 1
     pillars = np.eye(len(tenors) + 1)[:, 1:]
-    weights = CubicSpline(np.append(0.0, tenors), pillars, bc_type="natural")(times)
+    weights = scipy.interpolate.CubicSpline(np.append(0.0, tenors), pillars, bc_type="natural")(
+        times
+    )
     logs = np.log(start)
     with np.errstate(all="ignore"):
         for _ in range(_NEWTON_STEPS):

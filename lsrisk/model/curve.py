@@ -5,8 +5,8 @@ from functools import cached_property
 from typing import Literal, Protocol, get_args
 
 import numpy as np
+import scipy  # which imports its parts on first use
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 
 from lsrisk.arrays import Floats, Ints, floats
 from lsrisk.model.monotone_convex import monotone_convex
@@ -80,7 +80,9 @@ class DiscountCurve:
         """The derivatives of the log discount factors, a row a time, in those of the pillars."""
         unit = np.eye(len(self.tenors) + 1)[:, 1:]
         if self.interpolation == "log_cubic":
-            spline = CubicSpline(np.append(0.0, self.tenors), unit, bc_type="natural")
+            spline = scipy.interpolate.CubicSpline(
+                np.append(0.0, self.tenors), unit, bc_type="natural"
+            )
             inside = np.minimum(times, self.tenors[-1])
             return spline(inside) + np.outer(times - inside, spline(self.tenors[-1], 1))
         segment, elapsed, length = locate(self.tenors, times)
@@ -103,8 +105,10 @@ class DiscountCurve:
         return np.log(np.concatenate([[1.0], self.discount_factors]))
 
     @cached_property
-    def _spline(self) -> CubicSpline:
-        return CubicSpline(np.append(0.0, self.tenors), self._logs, bc_type="natural")
+    def _spline(self) -> "scipy.interpolate.CubicSpline":
+        return scipy.interpolate.CubicSpline(
+            np.append(0.0, self.tenors), self._logs, bc_type="natural"
+        )
 
 
 def locate(tenors: Floats, time: Floats) -> tuple[Ints, Floats, Floats]:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which imports its parts on first use
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicHermiteSpline
 from scipy.special import ndtr, ndtri
 
 from lsrisk.arrays import Floats, floats
@@ -30,7 +30,7 @@ class RateGrid(NamedTuple):
         allowed = heights > 0
         wanted = np.log(heights[allowed])
         within = np.clip(wanted, logs[0], logs[-1])
-        inner = ndtr(CubicHermiteSpline(logs, scores, slopes)(within))
+        inner = ndtr(scipy.interpolate.CubicHermiteSpline(logs, scores, slopes)(within))
         # A power of the height below, and an exponential above, as the law's own tails are.
         power = self.densities[0] * (self.rates[0] - self.floor) / self.cdfs[0]
         hazard = self.densities[-1] / (1 - self.cdfs[-1])
@@ -47,7 +47,9 @@ class RateGrid(NamedTuple):
         """Held at the grid's ends for probabilities beyond them."""
         logs, scores, slopes = self._knots()
         wanted = np.clip(ndtri(floats(probabilities)), scores[0], scores[-1])
-        return self.floor + np.exp(CubicHermiteSpline(scores, logs, 1 / slopes)(wanted))
+        return self.floor + np.exp(
+            scipy.interpolate.CubicHermiteSpline(scores, logs, 1 / slopes)(wanted)
+        )
 
     def _knots(self) -> tuple[Floats, Floats, Floats]:
         heights, scores = self.rates - self.floor, ndtri(self.cdfs)

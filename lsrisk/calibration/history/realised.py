@@ -20,7 +20,7 @@ class CurveMoves:
     tenors: Floats
     rates: Floats
     changes: Floats
-    periods_per_year: float
+    spacing: Spacing
 
     @classmethod
     def of(cls, curves: CurveHistory, chosen: Ints, spacing: Spacing) -> "CurveMoves":
@@ -35,7 +35,11 @@ class CurveMoves:
             [window.zero_rates(tenor).rates[chosen - chosen[0]] for tenor in tenors]
         )
         changes = spacing.regular(np.diff(rates, axis=0)) * np.sqrt(frequency)
-        return cls(dates, tenors, rates, changes, frequency)
+        return cls(dates, tenors, rates, changes, spacing)
+
+    @property
+    def periods_per_year(self) -> float:
+        return self.spacing.periods_per_year
 
     def covariance(self, half_life: float = np.inf) -> Floats:
         """Annual, with weights that halve every `half_life` years into the past."""

@@ -83,7 +83,7 @@ def estimator_at(data: CalibrationData) -> Callable[[float], Estimate]:
     moves, curve = data.curve_moves, data.curve()
     tenors, short_rates = moves.tenors, data.short_rates().rates
     level = np.isin(tenors, LEVEL_TENORS) / np.isin(tenors, LEVEL_TENORS).sum()
-    garch = data.garch(RateHistory(moves.dates, moves.rates @ level))
+    garch = data.garch(RateHistory(moves.dates, moves.rates @ level), moves.spacing)
     floor = _LEAST_VOLATILITY**2 * np.eye(len(level))
     recent, long_run = moves.covariance(_HALF_LIFE) + floor, moves.covariance() + floor
     today = recent * (garch.variance[-1] / (level @ recent @ level)) ** _GARCH_WEIGHT + floor

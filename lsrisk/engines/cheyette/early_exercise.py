@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.ndimage import correlate1d, map_coordinates
+import scipy  # which imports its parts on first use
 from scipy.special import softmax
 
 from lsrisk.arrays import Floats
@@ -55,10 +55,10 @@ def rolled_back(model: TwoStateModel, exercises: TwoStatePayoffs) -> float:
         if date + 1 < len(times):
             length, scale = times[date + 1] - times[date], math.sqrt(variances[date + 1])
             nodes = math.sqrt(model.gaussian_variance(length)) / scale / _SPACING
-            expected = correlate1d(value, _normal_weights(nodes), mode="nearest")
+            expected = scipy.ndimage.correlate1d(value, _normal_weights(nodes), mode="nearest")
             mean, _, bond = model.carried(state, length)
             place = (mean / scale - scores[0]) / _SPACING
-            value = bond * map_coordinates(expected, place[None], mode="nearest")
+            value = bond * scipy.ndimage.map_coordinates(expected, place[None], mode="nearest")
         value = np.maximum(value, exercises.one_at(date, state))
     return float(np.sum(softmax(-(scores**2) / 2) * value))
 

@@ -22,7 +22,8 @@ def are_caplets(held: Forecast) -> Bools:
 def caplets_of(book: ResolvedBook, model: Model, patterns: Bools | None = None) -> BachelierOptions:
     held, flows = book.held, book.held.flows
     chosen = are_caplets(held) & (True if patterns is None else patterns[flows.trade])
-    rows = np.flatnonzero(chosen)
+    if not len(rows := np.flatnonzero(chosen)):
+        return BachelierOptions.none()
     rows = np.repeat(rows, 1 + DIGITAL[flows.kind[rows]])
     pays, gearing = ON_RATE[flows.kind[rows]], flows.gearing[rows]
     step = np.where(np.diff(rows, prepend=-1) > 0, 1.0, -1.0) * DIGITAL[flows.kind[rows]]

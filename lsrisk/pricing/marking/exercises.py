@@ -4,6 +4,7 @@ A swap with a changing notional is a sum of plain swaps from the expiry to each 
 starts later is such a swap less one to its start.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ class _Periods(NamedTuple):
 
 def exercises_of(live: LiveBook, book: ResolvedBook, model: Model, rows: Ints) -> BachelierOptions:
     """For these `rows` of the live book's exercise dates, which rise."""
+    if not len(rows):
+        return replace(BachelierOptions.none(), caplets=None)
     claims = book.exercises.take(rows)
     none = np.zeros(len(claims.amount))
     amounts = claims.amount, claims.per_strike, none, none

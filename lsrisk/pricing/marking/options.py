@@ -85,6 +85,16 @@ class BachelierOptions:
     legs: Legs
     caplets: CapletTerms | None = None
 
+    @classmethod
+    def none(cls) -> "BachelierOptions":
+        """Working out an empty set costs nearly as much as a small one."""
+        rows, figures = np.empty(0, np.int64), np.empty(0)
+        legs = Legs(rows, *[figures] * (len(Legs._fields) - 1))
+        caplets = CapletTerms(figures, figures, np.empty(0, bool))
+        return cls(
+            rows, rows, figures, figures, figures, figures, Baskets.single(figures), legs, caplets
+        )
+
     def __len__(self) -> int:
         return len(self.trade)
 
