@@ -12,7 +12,7 @@ from lsrisk.pricing.pricers.holding import Choice, hold_or_exercise, in_r_and_v,
 
 _CHECKED = ("pv", "d_r", "d_v", "dv01")
 _STANDARD_ERRORS, _RISK_PROMISE = 4, 0.05
-_PDE_ERROR = 2e-6  # of notional: its worst on random Bermudans
+_PDE_ERROR = 2e-6  # of notional: about its worst on random Bermudans
 
 
 def checked(engine: EarlyEngine, fitted: FittedModel, rights: Rights) -> Choice:
