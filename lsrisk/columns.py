@@ -127,7 +127,7 @@ def frame_of(columns: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def arrays_of(frame: pd.DataFrame) -> dict[str, Any]:
-    """The reverse. pandas's public ways make a series of each column, at ten times the cost."""
+    """The reverse. pandas's public ways make a series of each column, which is slower."""
     arrays = frame._iter_column_arrays()  # type: ignore[operator]
     return dict(zip(frame.columns.tolist(), arrays, strict=True))
 
